@@ -9,6 +9,9 @@ MAX_JUMP_DAYS = 366
 
 
 class Clock:
+    # What the loop's work in Python is timed by.
+    stopwatch = staticmethod(time.perf_counter)
+
     def __init__(self, fixed_ns: int | None = None) -> None:
         self.fixed_ns = fixed_ns
 

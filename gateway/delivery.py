@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from itertools import groupby
 from typing import cast
 
+import msgspec
 from websockets.frames import CloseCode
 
 from gateway.connection import Connection, Payload
-from gateway.outbox import Outgoing
+from gateway.outbox import Deferred, Fragment, Outbox, Outgoing
 from wattbook.log import encode
 from wattbook.messages.session import LoggedIn
 
@@ -56,7 +57,25 @@ class Delivery:
         self._resuming: asyncio.Task[None] | None = None
         self._has_stopped = False
 
+    outbox: Outbox
+
+    def _written(self, messages: list[Outgoing]) -> Iterator[Outgoing]:
+        for message in messages:
+            if not isinstance(message, Deferred):
+                yield message
+                continue
+            text = b""
+            for part in message.write(self.outbox):
+                if not isinstance(part, Fragment):
+                    yield from part
+                    continue
+                text += part.text
+                if part.is_last:
+                    yield msgspec.Raw(text)
+                    text = b""
+
     def deliver(self, messages: list[Outgoing]) -> None:
+        messages = list(self._written(messages))
         if self.missed is not None:
             for done, message in enumerate(messages, 1):
                 if isinstance(message, LoggedIn):

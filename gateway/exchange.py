@@ -45,6 +45,7 @@ from wattbook.log import NOBODY, SYSTEM, Entry, Fact, Notice, Tagged, encode, no
 from wattbook.messages import union_of
 from wattbook.messages.base import Ok, Private, Reply
 from wattbook.messages.control import SetClock
+from wattbook.paging import Rows
 from wattbook.participants import Roster
 from wattbook.records import Action, Command
 from wattbook.segments import Decision, Segment, Stamp, Tick
@@ -228,10 +229,14 @@ class Exchange:
         self.last_number, self.time_ns = entry.number, entry.time_ns
         self.bookmarks.passed(entry.number, event_bytes)
 
-    def answer(self, query: Tagged, stamp: Stamp) -> Reply:
+    def begin_answer(self, query: Tagged, stamp: Stamp) -> Reply | Rows:
         (answer,) = self.answerers[type(query)]
-        reply: Reply = answer(query, stamp)
+        reply: Reply | Rows = answer(query, stamp)
         return reply
+
+    def answer(self, query: Tagged, stamp: Stamp) -> Reply:
+        reply = self.begin_answer(query, stamp)
+        return reply.collect() if isinstance(reply, Rows) else reply
 
     def recover(self, entries: Iterable[Entry]) -> None:
         """Apply entries that were decided earlier. Nothing is decided again."""

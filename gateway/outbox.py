@@ -1,23 +1,48 @@
 """Messages that wait for the journal. Nothing leaves before what it tells of is durable."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import msgspec
 
+from gateway.turns import Lane
 from wattbook.messages.base import Reply, RequestId
 
 # A message; one that is encoded already; several, with commas between; or binary event records.
-Outgoing: TypeAlias = Reply | msgspec.Raw | bytes | memoryview
+Written: TypeAlias = Reply | msgspec.Raw | bytes | memoryview
+
+
+class Fragment(NamedTuple):
+    """A piece of the JSON of one long message."""
+
+    text: bytes
+    is_last: bool
+
+
+class Deferred(NamedTuple):
+    """Messages that stay compact until a socket can take them. Many outboxes may share one.
+
+    `write` gives them a little at a time, each part in about a millisecond. It reads only what
+    was put aside for it: the market has moved on by then, and that may not be durable yet.
+    """
+
+    held_bytes: int
+    write: Callable[["Outbox"], Iterator[Sequence[Written] | Fragment]]
+
+
+Outgoing: TypeAlias = Written | Deferred
 
 
 class Outbox:
     """One session's messages since the last commit began."""
 
-    __slots__ = ("_filled", "deliver", "waiting")
+    __slots__ = ("_filled", "deliver", "lane", "waiting")
 
-    def __init__(self, deliver: Callable[[list[Outgoing]], None], filled: list["Outbox"]) -> None:
+    def __init__(
+        self, deliver: Callable[[list[Outgoing]], None], filled: list["Outbox"], lane: Lane
+    ) -> None:
         self.deliver = deliver
+        self.lane = lane  # for the work of telling its member things; its sessions share it
         self.waiting: list[Outgoing] = []
         self._filled = filled
 

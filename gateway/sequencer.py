@@ -12,6 +12,7 @@ from gateway.clock import Clock
 from gateway.exchange import BrokenStateError, Exchange, Outcome
 from gateway.metrics import Metrics
 from gateway.outbox import Askers, Outbox, Outgoing
+from gateway.turns import Lane, Turns
 from persistence.journal import Journal
 from wattbook.layout import Buffer
 from wattbook.log import SYSTEM, Entry, Fact, Tagged
@@ -51,6 +52,7 @@ class Sequencer:
         self.audiences: list[Audience] = []
         self.durable_number = exchange.last_number
         self.metrics = Metrics()
+        self.turns = Turns(self.wake, clock.stopwatch)
         self._journal = journal
         self._loop = asyncio.get_running_loop()
         self.failure: asyncio.Future[BaseException] = self._loop.create_future()
@@ -66,7 +68,7 @@ class Sequencer:
         self._timer: asyncio.TimerHandle | None = None
 
     def new_outbox(self, deliver: Callable[[list[Outgoing]], None]) -> Outbox:
-        return Outbox(deliver, self._filled)
+        return Outbox(deliver, self._filled, Lane(self.turns, alternate=True))
 
     @property
     def is_congested(self) -> bool:
@@ -168,6 +170,7 @@ class Sequencer:
 
     def _finish_turn(self) -> None:
         self._turn_is_scheduled = False
+        self.turns.take_turn()
         # No reply can leave before the commit in progress ends, so a few commands wait for more.
         if not self._is_committing or len(self._commands) >= _WORTH_A_BATCH_BYTES:
             self.catch_up()

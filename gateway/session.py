@@ -74,6 +74,7 @@ class Session:
         self._guards = guards = server.guards
         self._delivery = Delivery(connection, guards.unsent_bytes)
         self.outbox = server.sequencer.new_outbox(self._delivery.deliver)
+        self._delivery.outbox = self.outbox
         self._bucket = Bucket(guards.rate_before_login, guards.rate_before_login)
         self._failed_logins = 0
         self._server = server

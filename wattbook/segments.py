@@ -60,7 +60,7 @@ def applies(method: F) -> F:
 
 
 def answers(method: F) -> F:
-    """Mark `method(self, query, stamp) -> Reply`. It changes nothing and is not logged."""
+    """Mark `method(self, query, stamp) -> Reply | Rows`. It changes nothing, and is not logged."""
     method.duty = "answers"  # type: ignore[attr-defined]
     return method
 

@@ -48,6 +48,7 @@ _PATIENCE_SECONDS = 120
 
 class _Clock(Clock):
     behind_ns = 0
+    stopwatch = staticmethod(lambda: 0.0)  # work takes no time here, or no seed would repeat
 
     def now_ns(self) -> int:
         return _START_NS + round(asyncio.get_running_loop().time() * 1e6) * 1000 - self.behind_ns

@@ -43,6 +43,13 @@ class Query(Request):
     """A request that changes nothing in the market, and so is safe to send again."""
 
 
+class Paged(Query, kw_only=True):
+    """A query for a list: all of it, or `limit` rows from the `cursor` that the last page gave."""
+
+    limit: Annotated[int, Meta(ge=1, le=1_000_000)] | None = None
+    cursor: Annotated[str, Meta(max_length=200)] | None = None
+
+
 class Timed(Request, kw_only=True):
     """A request that can take effect later. It is checked now, and again when its time comes."""
 
@@ -53,6 +60,12 @@ class Reply(Tagged, kw_only=True):
     """A message from the exchange. The direct answer to a request repeats its `request_id`."""
 
     request_id: RequestId = None
+
+
+class Page(Reply, kw_only=True):
+    """A list, or a part of one. `next_cursor` is there while more rows follow."""
+
+    next_cursor: str | None = None
 
 
 class Private(Reply, kw_only=True):
