@@ -16,6 +16,7 @@ def first_within_limit(core: Core, level: int, incoming: Order) -> int:
 
 @kernel
 def next_within_limit(core: Core, resting: Order, incoming: Order) -> int:
+    core.batch.visits += 1
     if resting.next != NONE:
         return resting.next
     return first_within_limit(core, core.levels[resting.level].next, incoming)

@@ -12,9 +12,10 @@ from engine.matching import execute
 from engine.orders import admit, amend, set_aside
 from engine.state import NONE, Core
 from engine.sweeps import obey_exchange
+from engine.work import FREE_WORK, begin_run, bill, round_work
 from wattbook.records import Action, Command, Flag, Reason, Refusal
 
-# The loop hands its events over once it has this many, so that their buffer has a bound.
+# The loop hands its events over after this much work, so that their buffer has a bound.
 EVENTS_PER_ROUND = 16_384
 
 
@@ -37,16 +38,23 @@ def obey_order(core: Core, command: Command, hashed: int) -> None:
 
 
 @EntryPoint
-def run_commands(core: Core, commands: Table[Command], start: int, time_ns: int) -> int:
+def run_commands(
+    core: Core, commands: Table[Command], start: int, time_ns: int, budget: int
+) -> int:
     """Obey the commands from `start` on, and return where the round stopped.
 
     They must be well formed: known actions and participants, and every group whole.
+    The budget is for all rounds together. The step that spends it is the last.
     """
     batch = core.batch
+    if start == 0:
+        begin_run(core)
     batch.time_ns = time_ns
-    batch.events = batch.changes = batch.unlisted = 0
+    batch.events = batch.changes = batch.unlisted = batch.visits = 0
+    most_work = max(min(budget - core.run.work, EVENTS_PER_ROUND), 1)
     number = hashed = start
-    while number < len(commands) and batch.events < EVENTS_PER_ROUND:
+    work = 0
+    while number < len(commands) and work < most_work:
         command = commands[number]
         while hashed < min(number + command.legs + DISTANCE, len(commands)):
             look_ahead(core, commands, hashed, start)
@@ -60,5 +68,10 @@ def run_commands(core: Core, commands: Table[Command], start: int, time_ns: int)
             obey_group(core, commands, number)
         else:
             obey_exchange(core, command)
+        step_work = round_work(core) - work
+        if step_work > FREE_WORK and command.action <= Action.GROUP:
+            bill(core, command.participant, step_work - FREE_WORK * (1 + command.legs))
+        work += step_work
         number += 1 + command.legs
+    core.run.work += work
     return number

@@ -20,6 +20,7 @@ from engine.state import (
     Book,
     Core,
     LevelChange,
+    Note,
     Salt,
     SelfTrade,
     Slot,
@@ -27,17 +28,25 @@ from engine.state import (
 from engine.wire import stamp_commands
 from wattbook.contracts import Contract, day_number
 from wattbook.errors import WattbookError
-from wattbook.records import Command, Event, Happened, Refusal, Side
+from wattbook.layout import CLIENT_ID_BYTES
+from wattbook.records import EVERY_PARTICIPANT, Command, Event, Happened, Refusal, Side
 from wattbook.rulebook import Rulebook
 from wattbook.units import MAX_LEGS, MAX_LOTS, NEVER, PRICE_SCALE
 
 MAX_BATCH = 65_536
+UNLIMITED = 2**62
 # Positions are kept for this many days, in a ring.
 POSITION_DAYS = 8
 LONGEST_DAY_HOURS = 26
 _SMALLEST_INDEX = 1 << 18
+# So many places of a doubling id index are copied for each new id, which bounds how full it gets.
+_PLACES_AN_ID = 16
 _WORKING_TABLES = {
     "batch",
+    "run",
+    "growth",
+    "debtors",
+    "bills",
     "draft",
     "guesses",
     "wire",
@@ -65,12 +74,15 @@ class Engine:
         self._contract_exists = contract_exists
         self._run_commands = run_commands.load()
         self._changes: list[bytes] = []
+        self._room_for_ids = 0  # at least so many more fit the id index
         lengths = {
             "books": MAX_BOOKS + 1,
             "statistics": MAX_BOOKS + 1,
             "tape": TAPE_LENGTH,
             "guesses": GUESSES,
             "legs": MAX_LEGS + 1,
+            "debtors": EVERY_PARTICIPANT,
+            "bills": EVERY_PARTICIPANT,
             "ladders": 2 * (MAX_BOOKS + 1),
             "book_index": 2 * (MAX_BOOKS + 1),
             "id_index": _SMALLEST_INDEX,
@@ -149,32 +161,56 @@ class Engine:
         }
         return table.head(0 if name in _WORKING_TABLES else rows.get(name, len(table)))
 
-    def _make_room_for_ids(self, more: int) -> None:
+    def _make_room_for_ids(self, more: int, places: int) -> None:
+        """A half-full index doubles, `places` at a time: all at once would hold up the market."""
         core = self.core
         needed = 2 * (core.counters.indexed_ids + more)
-        if needed > core.id_index.length:
-            core.replace("spare_index", Table(Slot, 1 << (needed - 1).bit_length()))
-            upkeep.fill_spare_index(core)
+        while needed > core.id_index.length or core.growth.copied:
+            if not core.growth.copied:
+                core.replace("spare_index", Table(Slot, 1 << (needed - 1).bit_length()))
+            if not upkeep.fill_spare_index(core, places):
+                self._room_for_ids = 0
+                return
             core.replace("id_index", core.spare_index)
+            core.growth.copied = 0
+        self._room_for_ids = (core.id_index.length - needed) // 2
 
-    def run(self, commands: bytes, time_ns: int) -> bytes:
-        """Obey up to MAX_BATCH commands, and return the events they caused."""
+    def run(self, commands: bytes, time_ns: int, budget: int = UNLIMITED) -> tuple[bytes, bytes]:
+        """Obey up to MAX_BATCH commands, stopping after the step that spends the budget of work.
+
+        Returns the commands that ran, and the events they caused.
+        """
         core, count = self.core, len(commands) // Command.size
-        self._make_room_for_ids(count)
         if count > MAX_BATCH:
             raise ValueError(f"a batch holds at most {MAX_BATCH} commands")
-        done, rounds = 0, []
+        self._room_for_ids -= count
+        if self._room_for_ids < 0:
+            self._make_room_for_ids(count, places=_PLACES_AN_ID * count)
+        done = 0
+        rounds: list[bytes] = []
         while True:
-            done = self._run_commands(core, in_place(commands), done, time_ns)
-            *_, event_count, change_count, unlisted = core.batch.values()
+            done = self._run_commands(core, in_place(commands), done, time_ns, budget)
+            _, _, _, event_count, change_count, unlisted, _ = core.batch.values()
             events = core.events.head(event_count)
             if unlisted:
                 self._name_unknown_contracts(events)
             if change_count:
                 self._changes.append(bytes(core.changes.head(change_count)))
+            if done == count or self.work >= budget:
+                return commands[: done * Command.size], b"".join((*rounds, events))
             rounds.append(bytes(events))
-            if done == count:
-                return b"".join(rounds)
+
+    @property
+    def work(self) -> int:
+        """What the last run cost: events written, and orders or nodes visited without one."""
+        return self.core.run.work
+
+    @property
+    def bills(self) -> dict[int, int]:
+        """By participant, the last run's work beyond FREE_WORK for each of its commands."""
+        core = self.core
+        debtors = Note.packing.iter_unpack(core.debtors.head(core.run.debtors))
+        return {participant: core.bills[participant].work for (participant,) in debtors}
 
     def _name_unknown_contracts(self, buffer: memoryview) -> None:
         """The kernel has no calendar: to it, every contract without a book has a closed gate."""
@@ -192,7 +228,7 @@ class Engine:
         for start in range(0, len(events), step):
             part = events[start : start + step]
             count = len(part) // Event.size
-            self._make_room_for_ids(count)
+            self._make_room_for_ids(count, places=_PLACES_AN_ID * count)
             applied = apply_events(self.core, in_place(part))
             if change_count := self.core.batch.changes:
                 self._changes.append(bytes(self.core.changes.head(change_count)))
@@ -200,6 +236,11 @@ class Engine:
                 raise WattbookError(
                     f"the log does not fit the books at {Event(part, applied * Event.size)}"
                 )
+
+    def is_open(self, participant: int, client_id: bytes) -> bool:
+        named = bytes(Command.new(participant=participant, client_id=client_id))
+        is_possible = len(client_id) <= CLIENT_ID_BYTES
+        return is_possible and upkeep.open_row(self.core, in_place(named)) != NONE
 
     def next_expiry_ns(self) -> int:
         return self.core.expiries[1].expires_ns if self.core.counters.expiries else NEVER
@@ -287,4 +328,6 @@ class Engine:
             self.core.table(name).memory[: len(content)] = content
         # More orders may rest than the rulebook allows, if its limit was lowered under them.
         self._make_room_for_orders(self.core.order_pool.highest)
+        self._room_for_ids = 0
+        self._make_room_for_ids(0, places=UNLIMITED)
         self.core.books.array["watched"][: self.core.book_pool.highest + 1] = 0

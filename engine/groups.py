@@ -18,6 +18,11 @@ from risk.checks import PASSED, Verdict, escrow_needed
 from wattbook.records import Command, Execution, Flag, Flaw, Grouping, Happened, Reason, Refusal
 from wattbook.units import MAX_LOTS
 
+# Comparing two legs, or passing a quote that is in the cache, is a small part of a visit.
+SIBLINGS_A_VISIT = 64
+QUOTES_A_VISIT = 16
+CACHED_QUOTES = 1024
+
 
 @rare
 def known_row(core: Core, leg: Command, number: int) -> int:
@@ -73,6 +78,7 @@ def check_siblings(
     leg, hashes = commands[number], core.command_hashes
     if mode == Grouping.LINKED and leg.execution != Execution.FOK:
         return flawed(Flaw.LINKED_NOT_FOK)
+    core.batch.visits += (number - first) // SIBLINGS_A_VISIT
     for earlier in range(first, number):
         if hashes[earlier].value == hashes[number].value:
             return Refusal.DUPLICATE_ORDER, 0, 0
@@ -148,12 +154,15 @@ def withdraw_quotes(core: Core, commands: Table[Command], first: int, end: int) 
     """Emits CANCELLED, newest first, for the participant's quotes in the legs' contracts."""
     for number in range(first, end):
         core.books[find_book(core, commands[number].contract)].marked = 1
-    row = core.members[commands[first].participant].first_owned
+    row, kept = core.members[commands[first].participant].first_owned, 0
     while row != NONE and core.orders[row].flags & Flag.QUOTE:
         following = core.orders[row].next_owned
         if core.books[core.orders[row].book].marked:
             discard(core, row, Reason.REPLACED)
+        else:
+            kept += 1
         row = following
+    core.batch.visits += max(kept // QUOTES_A_VISIT, kept - CACHED_QUOTES)
     for number in range(first, end):
         core.books[find_book(core, commands[number].contract)].marked = 0
 

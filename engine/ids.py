@@ -5,7 +5,7 @@ One index serves both. A positive row is an open order. A negative row is a plac
 """
 
 from compiled.instructions import mix, prefetch
-from compiled.jit import kernel
+from compiled.jit import kernel, rare
 from engine import index
 from engine.state import NONE, Core
 from wattbook.layout import ClientId
@@ -47,9 +47,21 @@ def find_order(core: Core, hashed: int, participant: int, client_id: ClientId) -
     return found
 
 
+@rare
+def mirror(core: Core, hashed: int, old_row: int, new_row: int) -> None:
+    """Make a change to the id index in the spare one too, if that has the id's part already."""
+    if index.home(core.id_index, hashed) < core.growth.copied:
+        if old_row != NONE:
+            index.remove(core.spare_index, hashed, old_row)
+        if new_row != NONE:
+            index.insert(core.spare_index, hashed, new_row)
+
+
 @kernel
 def file_open(core: Core, row: int) -> None:
     index.insert(core.id_index, core.orders[row].id_hash, row)
+    if core.growth.copied:
+        mirror(core, core.orders[row].id_hash, NONE, row)
     core.counters.indexed_ids += 1
 
 
@@ -58,6 +70,10 @@ def file_closed(core: Core, row: int) -> None:
     """Move the order's id into the ring, in place of the oldest id there."""
     counters, hashed = core.counters, core.orders[row].id_hash
     turn = counters.closed_turn
+    if core.growth.copied:
+        if counters.closed_orders >= len(core.closed_ids):
+            mirror(core, core.closed_ids[turn].value, ~turn, NONE)
+        mirror(core, hashed, row, ~turn)
     if counters.closed_orders >= len(core.closed_ids):
         index.remove(core.id_index, core.closed_ids[turn].value, ~turn)
         counters.indexed_ids -= 1

@@ -1,4 +1,4 @@
-"""A hash index with linear probing. Its length is a power of two, and it is at most half full."""
+"""A hash index with linear probing. Its length is a power of two, and it doubles when half full."""
 
 from compiled.jit import kernel
 from compiled.tables import Table
@@ -52,7 +52,13 @@ def remove(index: Table[Slot], hashed: int, row: int) -> None:
 
 
 @kernel
-def copy_index(old: Table[Slot], new: Table[Slot]) -> None:
-    for place in range(len(old)):
-        if old[place].row != NONE:
-            insert(new, old[place].tag, old[place].row)
+def copy_homes(old: Table[Slot], new: Table[Slot], start: int, stop: int) -> None:
+    """Copy the rows whose home in the old index is from `start` up to `stop`."""
+    place = start
+    while place < stop or old[home(old, place)].row != NONE:
+        slot = old[home(old, place)]
+        # Counted back from here, so that a row that has wrapped round the end is copied once.
+        own_home = place - home(old, place - slot.tag)
+        if slot.row != NONE and start <= own_home < stop:
+            insert(new, slot.tag, slot.row)
+        place += 1

@@ -101,16 +101,25 @@ def leave_queue(core: Core, level: Level, order: Order) -> None:
 
 
 @kernel
+def note_change(core: Core, ladder: int, level: Level) -> None:
+    """A run of changes to one level leaves one record."""
+    count = core.batch.changes
+    change = core.changes[max(count - 1, 0)]
+    if count == 0 or change.ladder != ladder or change.merit != level.merit:
+        change = core.changes[count]
+        core.batch.changes += 1
+        change.ladder = ladder
+        change.merit = level.merit
+    change.shown_kw = level.shown_kw
+
+
+@kernel
 def add_shown(core: Core, order: Order, power_kw: int) -> None:
     """Change what the order's level shows, and note it if anyone subscribes to the book."""
     level = core.levels[order.level]
     level.shown_kw += power_kw
     if core.books[order.book].watched:
-        change = core.changes[core.batch.changes]
-        core.batch.changes += 1
-        change.ladder = ladder_row(order.book, order.side)
-        change.merit = level.merit
-        change.shown_kw = level.shown_kw
+        note_change(core, ladder_row(order.book, order.side), level)
 
 
 @kernel

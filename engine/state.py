@@ -61,6 +61,26 @@ class Batch(Record):
     events: I64
     changes: I64
     unlisted: I64  # rejections of contracts that have no book
+    visits: I64  # work that wrote no event
+
+
+class Run(Record):
+    """The cost of all rounds of the latest batch."""
+
+    work: I64
+    debtors: I64
+
+
+class Bill(Record):
+    """A participant's work in the latest batch, beyond what is free."""
+
+    work: I64
+
+
+class Growth(Record):
+    """While the id index doubles, the ids whose home is below `copied` are in the spare one too."""
+
+    copied: I64
 
 
 class Wire(Record):
@@ -189,7 +209,7 @@ class Expiry(Record):
 
 
 class Note(Record):
-    """A row that is noted for a coming command, or for a leg of the group at hand."""
+    """A row that is noted for a coming command, a leg of the group at hand, or a bill."""
 
     row: I64
 
@@ -225,6 +245,8 @@ class Core(Tables):
     salt: Salt
     counters: Counters
     batch: Batch
+    run: Run
+    growth: Growth
     wire: Wire
     order_pool: Pool
     level_pool: Pool
@@ -240,6 +262,8 @@ class Core(Tables):
     expiries: Table[Expiry]
     legs: Table[Note]
     guesses: Table[Note]
+    debtors: Table[Note]
+    bills: Table[Bill]
     ladders: Table[Ladder]
     book_index: Table[Slot]
     id_index: Table[Slot]

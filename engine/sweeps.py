@@ -92,5 +92,7 @@ def obey_exchange(core: Core, command: Command) -> None:
             row = core.members[participant].first_owned
             while row != NONE:
                 following = core.orders[row].next_owned
+                events = core.batch.events
                 visit(core, row, command)
+                core.batch.visits += events == core.batch.events
                 row = following

@@ -2,11 +2,14 @@
 
 from compiled.instructions import clear
 from compiled.jit import EntryPoint
+from compiled.tables import Table
 from engine import books, index
 from engine.events import describe
+from engine.ids import find_order, hash_id
 from engine.ladder import best_level
 from engine.state import NONE, Core
 from risk.checks import charge
+from wattbook.records import Command
 
 
 @EntryPoint
@@ -38,8 +41,20 @@ def charge_trade(
 
 
 @EntryPoint
-def fill_spare_index(core: Core) -> None:
-    index.copy_index(core.id_index, core.spare_index)
+def fill_spare_index(core: Core, places: int) -> bool:
+    """Copy so many more places of the id index. True once the spare one has them all."""
+    start = core.growth.copied
+    stop = core.growth.copied = min(start + places, len(core.id_index))
+    index.copy_homes(core.id_index, core.spare_index, start, stop)
+    return stop == len(core.id_index)
+
+
+@EntryPoint
+def open_row(core: Core, commands: Table[Command]) -> int:
+    """The row of the open order that the one command names, or NONE."""
+    participant, client_id = commands[0].participant, commands[0].client_id
+    hashed = hash_id(core, participant, client_id)
+    return max(find_order(core, hashed, participant, client_id), NONE)
 
 
 @EntryPoint

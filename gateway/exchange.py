@@ -28,7 +28,7 @@ from clearing.registry.delegation import Delegation
 from clearing.scheduling import wiring as scheduling
 from clearing.settlement import wiring as settlement
 from engine.controls import Controls
-from engine.engine import Engine
+from engine.engine import UNLIMITED, Engine
 from engine.intraday import Intraday
 from engine.recalls import Recalls
 from engine.sale_limits import SaleLimits
@@ -172,11 +172,10 @@ class Exchange:
             decision.add(decide(instruction, stamp))
         return decision
 
-    def trade(self, commands: Buffer, time_ns: int) -> Entry:
-        """Run a batch of order commands."""
-        commands = bytes(commands)
-        events = self.engine.run(commands, time_ns)
-        entry = Entry(self.last_number + 1, time_ns, commands=commands, events=events)
+    def trade(self, commands: Buffer, time_ns: int, budget: int = UNLIMITED) -> Entry:
+        """Run order commands until the budget of work is spent. The entry holds those that ran."""
+        ran, events = self.engine.run(bytes(commands), time_ns, budget)
+        entry = Entry(self.last_number + 1, time_ns, SYSTEM, NOBODY, b"", b"", b"", ran, events)
         self._passed(entry, len(events))
         return entry
 
@@ -189,7 +188,7 @@ class Exchange:
             raise BrokenStateError(f"{type(instruction).__name__} failed half way") from error
 
     def _carry_out(self, instruction: Tagged, decision: Decision, stamp: Stamp) -> Outcome:
-        events = self.engine.run(decision.commands, stamp.time_ns) if decision.commands else b""
+        _, events = self.engine.run(decision.commands, stamp.time_ns)
         facts = encode(decision.facts) if decision.facts else b""
         # Apply the facts as recovery will read them, so that the two cannot differ.
         applied = self._apply_facts(facts, stamp.time_ns)

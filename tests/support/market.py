@@ -2,11 +2,14 @@
 
 from datetime import datetime
 from decimal import Decimal
+from types import SimpleNamespace
 
 import msgspec
 
+from engine.engine import UNLIMITED
 from gateway.exchange import Exchange
 from gateway.offline import OfflineExchange
+from gateway.verification import verify
 from wattbook.in_force import AdoptRules
 from wattbook.messages.orders import CancelOrder, ModifyOrder, NewOrder
 from wattbook.packing import Packer, contract_key
@@ -60,8 +63,8 @@ class LoggedExchange(OfflineExchange):
         self.entries.append(outcome.entry)
         return outcome
 
-    def trade(self, commands, time_ns):
-        self.entries.append(super().trade(commands, time_ns))
+    def trade(self, commands, time_ns, budget=UNLIMITED):
+        self.entries.append(super().trade(commands, time_ns, budget))
         return self.entries[-1]
 
 
@@ -88,8 +91,7 @@ class Market:
     def key(self, contract):
         return contract_key(self.exchange.in_force.calendar, self.full_name(contract))
 
-    def run(self, requests):
-        """Run (participant, message) pairs as one batch, and return the event records."""
+    def pack(self, requests):
         commands = []
         for who, message in requests:
             number = self.exchange.roster.number(who)
@@ -98,7 +100,11 @@ class Market:
                     message, number, self.actors.get(who, number + 1)
                 )
             )
-        return self.exchange.trade(b"".join(commands), self.exchange.time_ns).events
+        return b"".join(commands)
+
+    def run(self, requests):
+        """Run (participant, message) pairs as one batch, and return the event records."""
+        return self.exchange.trade(self.pack(requests), self.exchange.time_ns).events
 
     def advance(self, time_ns):
         events = b"".join(outcome.entry.events for outcome in self.exchange.advance(time_ns))
@@ -146,6 +152,11 @@ class Market:
         """The words for the rejection just made."""
         *_, event = Event.each(self.exchange.entries[-1].events)
         return explain(event, self.exchange.in_force.calendar, self.exchange.time_ns)
+
+    def verify(self):
+        """Decide the whole log again, which raises if anything comes out differently."""
+        entries = self.exchange.entries
+        return verify(SimpleNamespace(read=lambda first=1, last=None: iter(entries)))
 
     def recovered(self):
         """Another exchange, rebuilt from this one's log."""
