@@ -74,6 +74,7 @@ class Engine:
         self._contract_exists = contract_exists
         self._run_commands = run_commands.load()
         self._changes: list[bytes] = []
+        self.sweeps_in_slices = False
         self._room_for_ids = 0  # at least so many more fit the id index
         lengths = {
             "books": MAX_BOOKS + 1,

@@ -30,9 +30,11 @@ from clearing.settlement import wiring as settlement
 from engine.controls import Controls
 from engine.engine import UNLIMITED, Engine
 from engine.intraday import Intraday
+from engine.pending_sweeps import Sweeps
 from engine.recalls import Recalls
 from engine.sale_limits import SaleLimits
 from engine.tethers import Tethers
+from gateway.agenda import EXPIRIES, Agenda
 from gateway.bookmarks import Bookmarks
 from gateway.day_steps import DaySteps
 from gateway.gate_watch import GateWatch
@@ -65,6 +67,8 @@ class Outcome(NamedTuple):
     entry: Entry
     facts: list[Fact]
     reply: Reply
+    sweep_id: int | None = None  # of the pending sweep that this began, carried on or finished
+    work: int = 0  # the kernel's
 
 
 class BrokenStateError(Exception):
@@ -89,6 +93,7 @@ class Exchange:
             in_force, roster, self.funds, auctions, engine.net_sold_on, self.decide,
             lambda: self.time_ns, self.segment,
         )  # fmt: skip
+        self.sweeps = Sweeps()
         self.tethers = Tethers()
         self.schedule = Schedule(in_force, self.decide, lambda text: self.decode_instruction(text))
         self.bookmarks = Bookmarks(engine)
@@ -115,13 +120,13 @@ class Exchange:
             self.segments += part.segments(context)
         self.segments += [Addresses(roster), Noticeboard(context.time_ns)]
         self.segments += [RecentTrades(in_force, engine), DaySteps(context)]
-        self.segments += [self.tethers, self.schedule, self.bookmarks]
+        self.segments += [self.sweeps, self.tethers, self.schedule, self.bookmarks]
         self.deciders = self._handlers("decides")
         # Two instructions decide nothing: they are logged for their time alone.
         self.deciders |= {Tick: [self._decide_due], SetClock: [], Stop: []}
         self.answerers = self._handlers("answers")
         self._appliers = self._handlers("applies")
-        self._due: tuple[int, str] | None = None
+        self._agenda = Agenda(self.segments, self.sweeps, engine)
 
     def segment(self, kind: type[S]) -> S:
         return next(segment for segment in self.segments if isinstance(segment, kind))
@@ -142,25 +147,23 @@ class Exchange:
     def decode_instruction(self) -> Callable[[bytes], Tagged]:
         return msgspec.json.Decoder(union_of(self.deciders)).decode
 
-    def _first_due(self) -> tuple[int, str]:
-        if self._due is None:
-            segment = min(self.segments, key=lambda segment: segment.next_due_ns())
-            self._due = segment.next_due_ns(), segment.title
-        return self._due
-
     def next_due_ns(self) -> int:
-        return min(self._first_due()[0], self.engine.next_expiry_ns())
+        return self._agenda.next_due_ns()
 
-    def advance(self, time_ns: int) -> Iterator[Outcome]:
-        """Do all that falls due up to `time_ns`, each thing at its own time."""
-        while self.next_due_ns() <= time_ns:
-            due_ns, title = self._first_due()
-            # Orders that expire between two other things go together, however many they are.
-            at_ns = max(min(due_ns, time_ns), self.time_ns)
-            if self.engine.next_expiry_ns() <= at_ns:
-                yield Outcome(self.trade(_EXPIRE, at_ns), [], Ok())
+    def next_urgent_ns(self) -> int:
+        """When something falls due that must precede any order of that time."""
+        return self._agenda.next_urgent_ns(self.time_ns)
+
+    def advance(self, time_ns: int, urgent_only: bool = False) -> Iterator[Outcome]:
+        """Do what falls due up to `time_ns`, in order of time, one bounded step an item.
+
+        With `urgent_only`, patient work is left: it is later stamped with the time then reached.
+        """
+        while task := self._agenda.take(self.time_ns, time_ns, urgent_only):
+            if task.title == EXPIRIES:
+                yield Outcome(self.trade(_EXPIRE, task.due_ns), [], Ok(), work=self.engine.work)
             else:
-                yield self.instruct(Tick(title), Stamp(at_ns, SYSTEM))
+                yield self.instruct(Tick(task.title), Stamp(task.due_ns, SYSTEM))
 
     def _decide_due(self, tick: Tick, stamp: Stamp) -> Decision:
         (segment,) = (segment for segment in self.segments if segment.title == tick.segment)
@@ -206,7 +209,7 @@ class Exchange:
         )
         self._passed(entry, len(events))
         reply = decision.reply(events) if callable(decision.reply) else decision.reply
-        return Outcome(entry, applied, reply or Ok())
+        return Outcome(entry, applied, reply or Ok(), work=self.engine.work)
 
     def _number(self, participant: int, message: Private, time_ns: int) -> Notice:
         member = self.engine.core.members[participant]
@@ -221,7 +224,7 @@ class Exchange:
         for fact in facts:
             for apply in self._appliers[type(fact)]:
                 apply(fact)
-        self._due = None
+        self._agenda.forget()
         return facts
 
     def _passed(self, entry: Entry, event_bytes: int) -> None:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Generic, NamedTuple, TypeVar, get_args, get_type_hints
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, get_args, get_type_hints
 
 import msgspec
 from msgspec import Struct
@@ -69,6 +69,8 @@ class Segment(Generic[S]):
     """A part of the market. All it knows is in `state`, which is what a snapshot saves."""
 
     state: S
+    # A patient segment's ticks may come late: orders go ahead of them while the market is busy.
+    is_patient: ClassVar[bool] = False
 
     def next_due_ns(self) -> int:
         """When this segment next wants a `Tick`."""
