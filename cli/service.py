@@ -84,6 +84,12 @@ def serve(
         int, _guard("requests a second before login")
     ] = Guards.rate_before_login,
     connections: Annotated[int, _guard("open websockets")] = Guards.connections,
+    connections_each: Annotated[
+        int, _guard("open websockets of one participant")
+    ] = Guards.connections_each,
+    connections_before_login: Annotated[
+        int, _guard("sockets of one address that have not logged in")
+    ] = Guards.connections_before_login,
     login_seconds: Annotated[float, _guard("time to connect and log in")] = Guards.login_seconds,
     failed_logins: Annotated[int, _guard("failed logins on a connection")] = Guards.failed_logins,
     silence_seconds: Annotated[
@@ -129,6 +135,8 @@ def serve(
             burst=burst,
             rate_before_login=rate_before_login,
             connections=connections,
+            connections_each=connections_each,
+            connections_before_login=connections_before_login,
             login_seconds=login_seconds,
             failed_logins=failed_logins,
             silence_seconds=silence_seconds,

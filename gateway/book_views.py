@@ -1,6 +1,6 @@
 """What one view of a book shows, and how it has changed since it was last published."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -17,6 +17,10 @@ Sides: TypeAlias = tuple[Levels, Levels]
 _Quantities: TypeAlias = tuple[dict[float, float], dict[float, float]]
 
 WHOLE_BOOK = 2**62
+# A snapshot with more levels a side is read in pages of so many.
+LEVELS_A_PAGE = 1000
+# With so many levels changed, an update waits for no interval and for no further changes.
+LONG_UPDATE_LEVELS = 4096
 # Below this, NumPy's fixed costs outweigh a loop.
 _MANY_CHANGES = 64
 
@@ -64,6 +68,9 @@ class BookReader:
 
     def __init__(self, engine: Engine, row: int) -> None:
         self._engine = engine
+        self.move_to(row)
+
+    def move_to(self, row: int) -> None:
         self.row = row
         self.changed()
 
@@ -77,6 +84,15 @@ class BookReader:
             self._depth, self._sides = depth, (bids, asks)
         return self._sides[0][:depth], self._sides[1][:depth]
 
+    def pages(self, side: Side) -> Iterator[Levels]:
+        """The book may change between two pages."""
+        after = None
+        while self.row != NONE and (
+            page := self._engine.levels(self.row, side, LEVELS_A_PAGE, after)
+        ):
+            yield _in_units(page)
+            after = page[-1][0]
+
 
 class WholeBook:
     """Quantities are absolute, so a snapshot taken between two updates fits the second."""
@@ -86,8 +102,15 @@ class WholeBook:
         self._first: Sides | None = None
         self._merged: _Quantities | None = None
 
-    def snapshot(self) -> Sides:
-        return self._book.top()
+    def snapshot(self) -> Sides | None:
+        """None if it is too long to be read at once."""
+        sides = self._book.top(LEVELS_A_PAGE + 1)
+        return None if max(map(len, sides)) > LEVELS_A_PAGE else sides
+
+    @property
+    def is_long(self) -> bool:
+        changes = self._merged or self._first or ((), ())
+        return len(changes[0]) + len(changes[1]) >= LONG_UPDATE_LEVELS
 
     def note(self, changes: Sides) -> None:
         if self._first is None:
@@ -105,6 +128,8 @@ class WholeBook:
 
 class TopOfBook:
     """A level that comes into view is sent, and one that leaves it is removed."""
+
+    is_long = False
 
     def __init__(self, book: BookReader, depth: int) -> None:
         self._book = book

@@ -19,7 +19,7 @@ class Clock:
         # Whole microseconds, so that a time survives being written in ISO 8601.
         return time.time_ns() // 1000 * 1000 if self.fixed_ns is None else self.fixed_ns
 
-    def set(self, time_ns: int, market_ns: int) -> None:
+    def check_step(self, time_ns: int, market_ns: int) -> None:
         if self.fixed_ns is None:
             raise RefusedError(
                 "clock_not_settable", "start the server with --clock to set its time"
@@ -29,4 +29,7 @@ class Clock:
                 "invalid_time",
                 f"market time moves only forward, at most {MAX_JUMP_DAYS} days a step",
             )
-        self.fixed_ns = time_ns
+
+    def set(self, time_ns: int) -> None:
+        """Another operator may have moved it further meanwhile."""
+        self.fixed_ns = max(time_ns, self.now_ns())

@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Coroutine, Sequence
+from collections import deque
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from math import inf
 from time import monotonic
-from typing import Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, Protocol, TypeAlias, cast
 
 from websockets.exceptions import PayloadTooBig
 from websockets.frames import CloseCode, Frame, Opcode
@@ -18,7 +19,13 @@ from websockets.typing import Subprotocol
 
 from gateway.framing import FOR_THE_LIBRARY, WHOLE_BINARY, WHOLE_TEXT, FrameSplitter, frame_header
 from gateway.settings import Guards
+from gateway.turns import Job, Lane, Signal, Wait
 from wattbook.binary import SUBPROTOCOL
+
+if TYPE_CHECKING:
+    from gateway.lobby import Lobby
+
+log = logging.getLogger(__name__)
 
 # The library logs every connection, and at debug level every frame, tokens included.
 _QUIET = logging.getLogger("wattbook.websockets")
@@ -28,7 +35,11 @@ CLOSE_GRACE_SECONDS = 5
 # For each ping, fragment or refused request, the connection goes unread for this long.
 _REST_SECONDS, _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.0001, 0.01, 5
 _END_OF_REQUEST = b"\r\n\r\n"
-_PONG = bytes([0x80 | Opcode.PONG])
+_FINAL = 0x80
+_PONG = bytes([_FINAL | Opcode.PONG])
+# A slice of reading takes in about so many bytes, where the least frame counts as the second.
+_SLICE_WEIGHT, _FRAME_WEIGHT = 1 << 16, 512
+_PROBE_SECONDS = 0.1
 
 # A frame to send: text as bytes, and binary as a view.
 Payload: TypeAlias = bytes | memoryview
@@ -39,7 +50,10 @@ Download: TypeAlias = Callable[["Connection"], Coroutine[None, None, None]]
 class Peer(Protocol):
     """What a connection hands its frames to."""
 
-    def text_received(self, frame: bytes) -> None: ...
+    def text_received(self, frame: bytes) -> Job | None:
+        """A job that it returns must be done before the next frame."""
+
+    def wait_for_room(self) -> Job: ...
 
     def binary_received(self, frame: bytes) -> None: ...
 
@@ -49,15 +63,18 @@ class Peer(Protocol):
 
     def disconnected(self, reason: str) -> None: ...
 
+    def connection_lost(self) -> None: ...
+
 
 class Host(Protocol):
     """The server that a connection belongs to."""
 
     guards: Guards
+    lobby: "Lobby"
     connections: set["Connection"]
     websockets: set["Connection"]
 
-    def respond(self, request: Request, address: str | None) -> Response | Download | None:
+    def respond(self, request: Request, connection: "Connection") -> Response | Download | None:
         """None lets the request open a websocket."""
 
     def tripped(self, guard: str, address: str | None) -> None: ...
@@ -71,6 +88,7 @@ def _select_subprotocol(_: ServerProtocol, offered: Sequence[Subprotocol]) -> Su
 
 class Connection(asyncio.Protocol):
     _transport: asyncio.Transport
+    lane: Lane  # where its input is read: its address's, and after a login its member's
 
     def __init__(self, host: Host) -> None:
         self._host = host
@@ -78,11 +96,16 @@ class Connection(asyncio.Protocol):
             select_subprotocol=_select_subprotocol, max_size=host.guards.frame_bytes, logger=_QUIET
         )
         self._peer: Peer | None = None
+        self._session: Peer | None = None  # the same, but kept after it has ended
+        self._unread = deque[bytes]()
+        self._end_reading_hold: Callable[[], None] | None = None
+        self._probe: asyncio.TimerHandle | None = None
         self._download: asyncio.Task[None] | None = None
         self._request_tail = b""
         self._splitter: FrameSplitter | None = None
         self._fragments = bytearray()
-        self._is_text = True
+        self._message_kind = WHOLE_TEXT
+        self._is_in_long_message = False
         self._pauses = 0
         self.address: str | None = None
         # Counted from before the TLS handshake, and cleared by a login.
@@ -95,6 +118,8 @@ class Connection(asyncio.Protocol):
         self._owed_rest_seconds = 0.0
         self.writable = asyncio.Event()
         self.writable.set()
+        self.may_write = Signal()  # also given when it never will
+        self.is_lost = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -102,17 +127,30 @@ class Connection(asyncio.Protocol):
         self.address = peer_name[0] if peer_name else None
         self._transport.set_write_buffer_limits(host.guards.conflate_bytes)
         host.connections.add(self)
-        if len(host.connections) > host.guards.sockets:
+        is_full = len(host.connections) > host.guards.sockets
+        has_room = not is_full or host.lobby.make_room(lambda other: not other.is_download)
+        self.lane = host.lobby.enter(self)
+        if not has_room:
             host.tripped("connections", self.address)
             self.abort()
 
+    def logged_in(self, lane: Lane) -> None:
+        self._host.lobby.leave(self)
+        self.lane, self.login_deadline = lane, inf
+
     def connection_lost(self, error: Exception | None) -> None:
+        self.is_lost = True
         self._host.connections.discard(self)
         self._host.websockets.discard(self)
+        self._host.lobby.leave(self)
         self.writable.set()
         if self._download is not None:
             self._download.cancel()
         self._end_session("the connection was lost")
+        if self._session is not None:
+            self._session.connection_lost()
+            self._session = None
+        self.may_write.give()
 
     def pause_writing(self) -> None:
         self.writable.clear()
@@ -121,6 +159,7 @@ class Connection(asyncio.Protocol):
 
     def resume_writing(self) -> None:
         self.writable.set()
+        self.may_write.give()
         if self._peer is not None:
             self._peer.caught_up()
         if self._owed_pong:
@@ -134,20 +173,67 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._was_heard = True
-        if self._download is not None:
-            self.rest(100)
-        elif self._splitter is None:
-            data = self._read_request(data)
-        if self._splitter is not None:
-            for kind, payload in self._splitter.split(data):
-                if kind == FOR_THE_LIBRARY:
-                    self._parse(payload)
-                else:
-                    self._message_received(payload, kind == WHOLE_TEXT)
+        self._unread.append(data)
+        if len(self._unread) == 1:
+            self.lane.add(self._read())
+        if self._unread and self._end_reading_hold is None:
+            self._end_reading_hold = self.hold_input()
+            self._probe_later()
+
+    def _read(self) -> Job:
+        """The socket is left alone until this has worked through what it gave."""
+        try:
+            while self._unread and not self._transport.is_closing():
+                data = self._unread[0]
+                if self._download is not None:
+                    self.rest(100)
+                elif self._splitter is None:
+                    data = self._read_request(data)
+                if self._splitter is not None:
+                    yield from self._read_frames(self._splitter.split(data))
+                self._unread.popleft()
+        except Exception:
+            log.exception("a connection could not be read")
+            self.abort()
         if self._owed_rest_seconds >= _SHORTEST_REST_SECONDS:
             seconds = min(self._owed_rest_seconds, _LONGEST_REST_SECONDS)
             self._owed_rest_seconds = 0
             asyncio.get_running_loop().call_later(seconds, self.hold_input())
+        if (end_hold := self._end_reading_hold) is not None:
+            self._end_reading_hold = None
+            end_hold()
+
+    def _read_frames(self, frames: Iterator[tuple[int, bytes]]) -> Job:
+        weight = 0
+        for kind, payload in frames:
+            if weight > _SLICE_WEIGHT:
+                weight = 0
+                yield from self._wait_for_room()
+                yield None
+            weight += _FRAME_WEIGHT + len(payload)
+            message: bytes | None = payload
+            if kind == FOR_THE_LIBRARY:
+                message, kind = self._parse(payload), self._message_kind
+                weight += _FRAME_WEIGHT
+            if message is not None and (job := self._message_received(message, kind)):
+                yield from job
+                weight += _FRAME_WEIGHT
+        yield from self._wait_for_room()
+
+    def _wait_for_room(self) -> Iterable[Wait | None]:
+        return () if self._peer is None else self._peer.wait_for_room()
+
+    def _probe_later(self) -> None:
+        if self._probe is None:
+            self._probe = asyncio.get_running_loop().call_later(_PROBE_SECONDS, self._send_probe)
+
+    def _send_probe(self) -> None:
+        """While a socket is not read, only writing to it shows that its other end has gone."""
+        self._probe = None
+        if self._unread and self.is_open:
+            if self.writable.is_set():
+                self._ping()
+            self._probe_later()
 
     def _read_request(self, data: bytes) -> bytes:
         """Give the library the HTTP request alone, and return what follows it."""
@@ -158,21 +244,24 @@ class Connection(asyncio.Protocol):
         self._parse(data[:cut])
         return data[cut:]
 
-    def _parse(self, data: bytes) -> None:
+    def _parse(self, data: bytes) -> bytes | None:
+        """The request, or one frame. Returns the message that the frame completes, if any."""
         self._websocket.receive_data(data)
+        message = None
         for event in self._websocket.events_received():
             if isinstance(event, Frame):
-                self._frame_received(event)
+                message = self._frame_received(event)
             elif isinstance(event, Request):
                 self._request_received(event)
         self._flush()
+        return message
 
     def rest(self, units: int) -> None:
         """Work that no bucket pays for slows the one who caused it."""
         self._owed_rest_seconds += units * _REST_SECONDS
 
     def _request_received(self, request: Request) -> None:
-        response = self._host.respond(request, self.address) or self._websocket.accept(request)
+        response = self._host.respond(request, self) or self._websocket.accept(request)
         if not isinstance(response, Response):
             self._download = asyncio.create_task(response(self))
             self._download.add_done_callback(self._end_download)
@@ -181,7 +270,7 @@ class Connection(asyncio.Protocol):
         if response.status_code == HTTPStatus.SWITCHING_PROTOCOLS:
             self._splitter = FrameSplitter(self._host.guards.frame_bytes)
             self._host.websockets.add(self)
-            self._peer = self._host.open_session(self)
+            self._peer = self._session = self._host.open_session(self)
 
     async def stream(self, data: bytes) -> None:
         """Send a part of a download, and wait while the reader is behind."""
@@ -193,32 +282,41 @@ class Connection(asyncio.Protocol):
         self._abort_in(self._host.guards.linger_seconds)
         self._transport.close()
 
-    def _frame_received(self, frame: Frame) -> None:
+    def _frame_received(self, frame: Frame) -> bytes | None:
         if frame.opcode is Opcode.TEXT or frame.opcode is Opcode.BINARY:
-            self._is_text = frame.opcode is Opcode.TEXT
+            self._message_kind = WHOLE_TEXT if frame.opcode is Opcode.TEXT else WHOLE_BINARY
         elif frame.opcode is not Opcode.CONT:
             self.rest(1)
-            return
+            return None
         message = frame.data
         if not frame.fin or self._fragments:
             self._fragments += message
             if not frame.fin:
                 self.rest(1)
-                return
+                return None
             message, self._fragments = self._fragments, bytearray()
-        self._message_received(bytes(message), self._is_text)
+        return bytes(message)
 
-    def _message_received(self, message: bytes, is_text: bool) -> None:
+    def _message_received(self, message: bytes, kind: int) -> Job | None:
         if self._peer is None:
             self.rest(1)
-        elif is_text:
-            self._peer.text_received(message)
+        elif kind == WHOLE_TEXT:
+            return self._peer.text_received(message)
         elif self.is_binary:
             self._peer.binary_received(message)
         else:
             self.close(
                 CloseCode.UNSUPPORTED_DATA, f"binary frames need the subprotocol {SUBPROTOCOL}"
             )
+        return None
+
+    @property
+    def is_download(self) -> bool:
+        return self._download is not None
+
+    @property
+    def unsent_bytes(self) -> int:
+        return self._transport.get_write_buffer_size()
 
     @property
     def is_binary(self) -> bool:
@@ -231,14 +329,21 @@ class Connection(asyncio.Protocol):
     def send(self, frames: list[Payload]) -> None:
         if not self.is_open:
             return
-        if self._transport.get_write_buffer_size() > self._host.guards.unsent_bytes:
-            self.close_as_slow()
-            return
         parts: list[Payload] = []
         for frame in frames:
             kind = WHOLE_TEXT if type(frame) is bytes else WHOLE_BINARY
             parts += frame_header(kind, len(frame)), frame
         self._write(b"".join(parts))
+
+    def send_fragment(self, text: bytes, is_last: bool) -> None:
+        opcode = Opcode.CONT if self._is_in_long_message else Opcode.TEXT
+        self._is_in_long_message = not is_last
+        if self.is_open:
+            self._write(frame_header(opcode | _FINAL * is_last, len(text)) + text)
+
+    def _ping(self) -> None:
+        self._websocket.send_ping(b"")
+        self._flush()
 
     def _flush(self) -> None:
         writes = self._websocket.data_to_send()
@@ -294,6 +399,14 @@ class Connection(asyncio.Protocol):
         elif self._websocket.state is State.CONNECTING:
             self.abort()
         self._abort_in(CLOSE_GRACE_SECONDS)
+        self.may_write.give()
+
+    def turn_away(self, reason: str) -> None:
+        """Its place is needed now, so there is no waiting for the other end."""
+        self._abort_in(0)
+        self.close(CloseCode.TRY_AGAIN_LATER, reason)
+        self._host.websockets.discard(self)
+        self._transport.close()
 
     def close_as_slow(self) -> None:
         if self.is_open:
@@ -334,11 +447,10 @@ class Connection(asyncio.Protocol):
             and not self._was_pinged
         ):
             self._was_pinged = True
-            self._websocket.send_ping(b"")
-            self._flush()
+            self._ping()
 
     def _note_signs_of_life(self, now: float) -> None:
-        unsent_bytes = self._transport.get_write_buffer_size()
+        unsent_bytes = self.unsent_bytes
         taken_bytes = self._written_bytes - unsent_bytes
         # A ping may be stuck behind a long queue, so working through that counts as an answer.
         is_reading = unsent_bytes > 0 and taken_bytes > self._taken_bytes

@@ -13,7 +13,8 @@ from wattbook.records import Command, Event, Happened, Refusal
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 GUARDS = (
     "frame_bytes", "frame_messages", "nesting", "rate", "connections", "login_time",
-    "failed_logins", "silence", "slow_reader", "origin",
+    "failed_logins", "silence", "slow_reader", "origin", "connections_each",
+    "connections_before_login",
 )  # fmt: skip
 
 _TOTALS = {

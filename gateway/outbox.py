@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import msgspec
 
-from gateway.turns import Lane
+from gateway.turns import Lane, Turnstile, Wait
 from wattbook.messages.base import Reply, RequestId
 
 # A message; one that is encoded already; several, with commas between; or binary event records.
@@ -19,6 +19,10 @@ class Fragment(NamedTuple):
     is_last: bool
 
 
+# What goes to a socket in one slice, or what must be waited for first.
+Part: TypeAlias = Sequence[Written] | Fragment | Wait
+
+
 class Deferred(NamedTuple):
     """Messages that stay compact until a socket can take them. Many outboxes may share one.
 
@@ -27,22 +31,24 @@ class Deferred(NamedTuple):
     """
 
     held_bytes: int
-    write: Callable[["Outbox"], Iterator[Sequence[Written] | Fragment]]
+    write: Callable[["Outbox"], Iterator[Part]]
 
 
-Outgoing: TypeAlias = Written | Deferred
+Outgoing: TypeAlias = Written | Deferred | Fragment
 
 
 class Outbox:
     """One session's messages since the last commit began."""
 
-    __slots__ = ("_filled", "deliver", "lane", "waiting")
+    __slots__ = ("_filled", "deliver", "is_closed", "lane", "long_messages", "waiting")
 
     def __init__(
         self, deliver: Callable[[list[Outgoing]], None], filled: list["Outbox"], lane: Lane
     ) -> None:
         self.deliver = deliver
         self.lane = lane  # for the work of telling its member things; its sessions share it
+        self.long_messages = Turnstile()
+        self.is_closed = False
         self.waiting: list[Outgoing] = []
         self._filled = filled
 

@@ -11,6 +11,7 @@ from wattbook.messages.orders import OrderRejected
 # One unit is an order. A frame or a reply costs at least one for this many bytes.
 BYTES_PER_UNIT = 256
 BAD_MESSAGE_UNITS = 10
+LOGIN_UNITS = 100
 # The share of the server's time that one participant's slow requests can take in the long run.
 MOST_OF_THE_LOOP = 0.2
 
@@ -37,16 +38,24 @@ class Bucket:
         self.level, self._filled_at = level - taken, now
         return taken
 
-    def take_all(self, wanted: int) -> bool:
-        """All or nothing. More than a burst is allowed from a full bucket, and leaves a debt."""
+    def take_all(self, wanted: int, may_borrow: bool = False) -> bool:
+        """All or nothing. Borrowing allows more than a burst from a full bucket, as a debt."""
         taken = self.take(wanted)
-        is_allowed = taken >= min(wanted, self._burst)
+        is_allowed = taken == wanted or (may_borrow and taken >= self._burst)
         self.level += taken - wanted if is_allowed else taken
         return is_allowed
 
+    def charge(self, units: int) -> None:
+        self.take(0)
+        self.level -= units
+
+    def seconds_in_debt(self) -> float:
+        self.take(0)
+        return self.seconds_until(0) if self.level < 0 else 0
+
     def charge_time(self, seconds: float) -> None:
         """A short request may take long, as a change among thousands of auction orders does."""
-        self.level -= int(seconds * self.per_second / MOST_OF_THE_LOOP)
+        self.charge(int(seconds * self.per_second / MOST_OF_THE_LOOP))
 
     def seconds_until(self, units: int) -> float:
         missing = min(units, self._burst) - self.level

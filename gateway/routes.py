@@ -6,21 +6,24 @@ from typing import TYPE_CHECKING
 from websockets.http11 import Request, Response
 
 from gateway import downloads, http, metrics
-from gateway.connection import Download
+from gateway.connection import Connection, Download
 from gateway.web.files import static_file
 
 if TYPE_CHECKING:
     from gateway.server import Server
 
 
-def respond(server: "Server", request: Request, address: str | None) -> Response | Download | None:
+def respond(
+    server: "Server", request: Request, connection: Connection
+) -> Response | Download | None:
     """None lets the request open a websocket."""
-    path, guards = request.path.partition("?")[0], server.guards
+    path, guards, address = request.path.partition("?")[0], server.guards, connection.address
     if http.is_foreign(request, guards.allowed_origins):
         server.tripped("origin", address)
         return http.response(HTTPStatus.FORBIDDEN, b"This origin needs --allow-origin.\n")
     if path == "/ws":
-        if len(server.websockets) < guards.connections:
+        sockets = server.websockets
+        if len(sockets) < guards.connections or server.lobby.make_room(sockets.__contains__):
             return None
         server.tripped("connections", address)
         full = f"All {guards.connections:,} connections are in use. Try again later.\n"

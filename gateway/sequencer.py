@@ -2,31 +2,46 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from time import monotonic
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
-from engine.engine import MAX_BATCH
+from gateway.batch import Batch, Sender
 from gateway.clock import Clock
 from gateway.exchange import BrokenStateError, Exchange, Outcome
 from gateway.metrics import Metrics
 from gateway.outbox import Askers, Outbox, Outgoing
-from gateway.turns import Lane, Turns
+from gateway.turns import Job, Lane, Turns, Wait
 from persistence.journal import Journal
 from wattbook.layout import Buffer
 from wattbook.log import SYSTEM, Entry, Fact, Tagged
 from wattbook.messages.base import Reply, RequestId
-from wattbook.records import Command
+from wattbook.paging import Rows
+from wattbook.records import Command, Event
 from wattbook.segments import Stamp
 from wattbook.units import SECOND_NS
 
 log = logging.getLogger(__name__)
 
-# With this much waiting for the journal, connections stop reading until it has gone.
-CONGESTED_BYTES = 16 << 20
-_BATCH_BYTES = MAX_BATCH * Command.size
+# A batch ends with the step that brings its work to this: orders visited and events written.
+BATCH_WORK = 32_768
+# With this much waiting for the journal, long work pauses. With the second, reading does too.
+CONGESTED_BYTES, SWAMPED_BYTES = 4 << 20, 16 << 20
+_BATCH_BYTES = 12_288 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
+
+
+@dataclass
+class Swept:
+    """What the later slices of a sweep did."""
+
+    events: int = 0
+    work: int = 0
+
+
+Sweeping: TypeAlias = Generator[Wait, None, Swept]
 
 
 class Audience(Protocol):
@@ -57,52 +72,122 @@ class Sequencer:
         self._loop = asyncio.get_running_loop()
         self.failure: asyncio.Future[BaseException] = self._loop.create_future()
         # Commands that have arrived in this turn of the loop.
-        self._commands = bytearray()
-        self._askers: Askers = {}
+        self._batch = Batch()
+        # The exchange's own work takes turns as a member's does.
+        self._house = Lane(self.turns)
+        self._sweeps: dict[int, Swept] = {}
         # What has been decided since the last commit began.
         self._entries: list[Entry] = []
         self._entry_bytes = 0
         self._filled: list[Outbox] = []
         self._callbacks: list[Callable[[], object]] = []
         self._is_committing = self._turn_is_scheduled = False
+        self._commit_began = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
-    def new_outbox(self, deliver: Callable[[list[Outgoing]], None]) -> Outbox:
-        return Outbox(deliver, self._filled, Lane(self.turns, alternate=True))
+    def new_outbox(
+        self, deliver: Callable[[list[Outgoing]], None], lane: Lane | None = None
+    ) -> Outbox:
+        return Outbox(deliver, self._filled, lane or Lane(self.turns))
 
     @property
     def is_congested(self) -> bool:
         return self._entry_bytes > CONGESTED_BYTES
+
+    @property
+    def is_swamped(self) -> bool:
+        return self._entry_bytes > SWAMPED_BYTES
+
+    @property
+    def commit_seconds(self) -> float:
+        """How long the commit in progress has taken so far."""
+        return monotonic() - self._commit_began if self._is_committing else 0
 
     def now_ns(self) -> int:
         """Market time stands still rather than follow a clock that jumps back."""
         return max(self.clock.now_ns(), self.exchange.time_ns)
 
     def submit(
-        self, commands: Buffer, outbox: Outbox, request_ids: Mapping[int, RequestId]
-    ) -> None:
-        """Add order commands to the batch of this turn. `request_ids` are by position."""
-        if len(self._commands) + len(commands) > _BATCH_BYTES:
-            self.catch_up()
-        for position, request_id in request_ids.items():
-            self._askers[len(self._commands) // Command.size + position] = outbox, request_id
-        self._commands += commands
+        self, commands: Buffer, sender: Sender, request_ids: Mapping[int, RequestId]
+    ) -> bool:
+        """Add order commands to the batch, if it has room. `request_ids` are by position."""
+        waiting_bytes = len(self._batch.commands)
+        if waiting_bytes and waiting_bytes + len(commands) > _BATCH_BYTES:
+            return False
+        self._batch.add(commands, sender, request_ids)
+        self.wake()
+        return True
 
     def catch_up(self) -> int:
-        """Do what has fallen due and run the waiting commands. Returns the market time."""
+        """Do what has fallen due and run the batch. Returns the market time."""
         now_ns = self.now_ns()
         try:
             if self.is_leader and self.exchange.next_due_ns() <= now_ns:
-                for outcome in self.exchange.advance(now_ns):
-                    self._record(outcome.entry, outcome.facts, {})
-            if self._commands:
-                commands = bytes(self._commands)
-                self._commands.clear()
-                askers, self._askers = self._askers, {}
-                self._record(self.exchange.trade(commands, now_ns), [], askers)
+                self._do_what_is_due(now_ns)
+            if self._batch.commands:
+                self._run_batch(now_ns)
         except Exception as error:
             self.fail(error)
         return now_ns
+
+    def _do_what_is_due(self, now_ns: int) -> None:
+        """All that must precede an order at this time, and a turn's share of the rest."""
+        house, stopwatch, steps = self._house, self.turns.stopwatch, self.exchange.advance(now_ns)
+        while house.has_share and not self.is_congested:
+            began = stopwatch()
+            if (outcome := next(steps, None)) is None:
+                return
+            self._record_step(outcome)
+            house.spend(stopwatch() - began)
+        for outcome in self.exchange.advance(now_ns, urgent_only=True):
+            self._record_step(outcome)
+        self.wake()
+
+    def _run_batch(self, now_ns: int) -> None:
+        batch, self._batch, engine = self._batch, Batch(), self.exchange.engine
+        entry = self.exchange.trade(batch.commands, now_ns, BATCH_WORK)
+        if bills := engine.bills:
+            batch.charge(bills)
+        if len(entry.commands) < len(batch.commands):
+            batch.put_back_from(len(entry.commands) // Command.size)
+        self._record(entry, [], batch.askers)
+
+    def _record_step(self, outcome: Outcome) -> None:
+        if outcome.sweep_id is not None and (swept := self._sweeps.get(outcome.sweep_id)):
+            swept.events += len(outcome.entry.events) // Event.size
+            swept.work += outcome.work
+        self._record(outcome.entry, outcome.facts, {})
+
+    def advance_to(self, time_ns: int) -> Job:
+        """Do what falls due up to a later time, a step to a slice."""
+        while self.exchange.next_due_ns() <= time_ns:
+            try:
+                self._record_step(next(self.exchange.advance(time_ns)))
+            except Exception as error:
+                self.fail(error)
+                raise
+            self.wake()
+            yield self.after_commit if self.is_congested else None
+
+    async def work_off(self) -> None:
+        """Until all that is due by now is done and durable."""
+        now_ns = self.now_ns()
+        await self.durable()
+        while self.is_leader and self.exchange.next_due_ns() <= now_ns:
+            await self.durable()
+
+    def see_through(self, outcome: Outcome) -> Sweeping:
+        """A job that ends with the sweep which that instruction has just begun, if any."""
+        if outcome.sweep_id is not None:
+            self._sweeps[outcome.sweep_id] = Swept()
+        return self._until_swept(outcome.sweep_id)
+
+    def _until_swept(self, sweep_id: int | None) -> Sweeping:
+        if sweep_id is None:
+            return Swept()
+        while self.exchange.sweeps.is_pending(sweep_id):
+            yield self.after_commit
+        return self._sweeps.pop(sweep_id)
 
     def instruct(
         self, instruction: Tagged, actor: int = SYSTEM, participant: int | None = None
@@ -131,8 +216,8 @@ class Sequencer:
         """A leader whose lease has lapsed may have been replaced, and must not speak."""
         return not self.is_leader or self._journal.holds_lease()
 
-    def answer(self, query: Tagged, actor: int, participant: int | None) -> Reply:
-        return self.exchange.answer(query, Stamp(self.catch_up(), actor, participant))
+    def answer(self, query: Tagged, actor: int, participant: int | None) -> Reply | Rows:
+        return self.exchange.begin_answer(query, Stamp(self.catch_up(), actor, participant))
 
     def _record(self, entry: Entry, facts: list[Fact], askers: Askers) -> None:
         self._entries.append(entry)
@@ -154,7 +239,7 @@ class Sequencer:
 
     def wake(self) -> None:
         """Have the loop finish its turn with one batch and one commit for all that arrived."""
-        if not self._turn_is_scheduled:
+        if not (self._turn_is_scheduled or self._loop.is_closed()):
             self._turn_is_scheduled = True
             self._loop.call_soon(self._finish_turn)
 
@@ -172,7 +257,7 @@ class Sequencer:
         self._turn_is_scheduled = False
         self.turns.take_turn()
         # No reply can leave before the commit in progress ends, so a few commands wait for more.
-        if not self._is_committing or len(self._commands) >= _WORTH_A_BATCH_BYTES:
+        if not self._is_committing or len(self._batch.commands) >= _WORTH_A_BATCH_BYTES:
             self.catch_up()
         if not self._is_committing:
             self._begin_commit()
@@ -190,10 +275,8 @@ class Sequencer:
         entries, size = self._entries, self._entry_bytes
         self._entries, self._entry_bytes, self._callbacks = [], 0, []
         if entries or not self.is_sure:
-            self._is_committing = True
-            self._journal.commit(
-                entries, partial(self._committed, entries, size, monotonic(), held)
-            )
+            self._is_committing, self._commit_began = True, monotonic()
+            self._journal.commit(entries, partial(self._committed, entries, size, held))
         else:
             self._release(held)
 
@@ -201,7 +284,6 @@ class Sequencer:
         self,
         entries: list[Entry],
         size: int,
-        began: float,
         held: list[Callable[[], object]],
         error: BaseException | None,
     ) -> None:
@@ -209,9 +291,9 @@ class Sequencer:
             self.fail(error)
             return
         if not self.is_sure:
-            self._journal.commit([], partial(self._committed, entries, size, began, held))
+            self._journal.commit([], partial(self._committed, entries, size, held))
             return
-        seconds = monotonic() - began
+        seconds = self.commit_seconds
         self.durable_number += len(entries)
         self._is_committing = False
         # The disk starts on the next commit while the replies to this one go out.

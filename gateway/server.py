@@ -25,17 +25,21 @@ from gateway.connection import Connection, Download
 from gateway.dispatcher import Dispatcher
 from gateway.exchange import Stop
 from gateway.fast.reader import OrderReader
+from gateway.lobby import Lobby
 from gateway.mailer import Mailer
+from gateway.members import Member
 from gateway.month_end import MonthEnd
 from gateway.nominator import Nominator
 from gateway.opening import opened_journal
 from gateway.outbox import Askers
 from gateway.private_feed import PrivateFeed
 from gateway.public_feed import PublicFeed
+from gateway.pulse import Pulse
 from gateway.rates import Bucket
+from gateway.requests import new_token
 from gateway.scheduler import Scheduler
 from gateway.sequencer import Duty, Sequencer
-from gateway.session import Session, new_token
+from gateway.session import Session
 from gateway.settings import TOKEN_FILE, URL_FILE, Settings
 from gateway.snapshotter import Snapshotter
 from gateway.storage import load_exchange, save_snapshot
@@ -70,9 +74,12 @@ class Server:
         self.journal = journal
         self.connections: set[Connection] = set()
         self.websockets: set[Connection] = set()
+        self.participants_sockets: set[Connection] = set()
+        # One that has ended stays until its socket has closed and its requests are done.
         self.sessions: dict[str, Session] = {}
+        self.pulse = Pulse()
         self.client_log = logs.Throttled()
-        self._buckets: dict[tuple[str, int], Bucket] = {}
+        self._members: dict[tuple[str, int], Member] = {}
         self._is_stopping = False
         self.snapshots = settings.store.snapshots()
         self.snapshots.remove_unfinished()
@@ -80,10 +87,11 @@ class Server:
         clock = clock or Clock(None if settings.clock is None else to_ns(settings.clock))
         self.sequencer = Sequencer(exchange, journal, clock)
         self.sequencer.is_leader = not settings.standby
+        self.lobby = Lobby(self.guards, self.sequencer.turns, self.tripped)
         self.packer = Packer(self._contract_key)
         self.reader = OrderReader(self._contract_key, self.guards.frame_messages)
-        self.private_feed = PrivateFeed(exchange.in_force)
-        self.public_feed = PublicFeed(exchange, self.sequencer.wake)
+        self.private_feed = PrivateFeed(exchange.in_force, self.sequencer.turns)
+        self.public_feed = PublicFeed(exchange, self.sequencer.turns)
         self.snapshotter = Snapshotter(self.sequencer, settings.store, settings.snapshot_events)
         self.auctioneer = Auctioneer(self.sequencer, self.public_feed.announce, self.tell_tso)
         self.downloads = downloads.Downloads(self.sequencer, settings.store)
@@ -113,9 +121,13 @@ class Server:
         gauge("sessions", "Logged in.", lambda: self.load().sessions)
         gauge("leader", "1 on the leader, 0 on a standby.", lambda: self.sequencer.is_leader)
         gauge("durable_entry", "The last durable entry.", lambda: self.sequencer.durable_number)
+        gauge("longest_turn_seconds", "Of the loop, in the last minute.", self.pulse.longest_turn)
+
+    def _logged_in(self) -> list[Session]:
+        return [each for each in self.sessions.values() if each.token and not each.has_ended]
 
     def load(self) -> Load:
-        logged_in = sum(bool(session.token) for session in self.sessions.values())
+        logged_in = len(self._logged_in())
         return self.sequencer.metrics.load(self.exchange.engine.core.order_pool.used, logged_in)
 
     @property
@@ -124,13 +136,21 @@ class Server:
         return self.url.replace("ws", "http", 1).removesuffix("ws")
 
     def tell_tso(self, message: Reply) -> None:
-        sessions = self.sessions.values()
+        sessions = self._logged_in()
         broadcast((s.outbox for s in sessions if s.token and s.token.role == "tso"), message)
 
-    def bucket_of(self, participant: int | None, token_id: int) -> Bucket:
+    def member_of(self, participant: int | None, token_id: int) -> Member:
         """It outlives sessions, so that logging in again gains nothing."""
         key = ("token", token_id) if participant is None else ("participant", participant)
-        return self._buckets.setdefault(key, Bucket(self.guards.rate, self.guards.burst))
+        if key not in self._members:
+            bucket = Bucket(self.guards.rate, self.guards.burst)
+            self._members[key] = Member(self.sequencer, participant, bucket)
+        return self._members[key]
+
+    def forget_finished(self, member: Member) -> None:
+        for session in [each for each in member.sessions if each.has_ended and each.is_finished]:
+            member.sessions.remove(session)
+            del self.sessions[session.id]
 
     def tripped(self, guard: str, address: str | None, session: str | None = None) -> None:
         self.sequencer.metrics.trips[guard] += 1
@@ -145,15 +165,19 @@ class Server:
             session.end(*_STOPPING)
         return session
 
-    def respond(self, request: Request, address: str | None) -> Response | Download | None:
-        return routes.respond(self, request, address)
+    def respond(self, request: Request, connection: Connection) -> Response | Download | None:
+        return routes.respond(self, request, connection)
 
     def health(self) -> str:
         if self._is_stopping or self.sequencer.failure.done():
             return "stopping"
+        lease_seconds = self.settings.lease_seconds
+        if self.pulse.longest_turn(within_seconds=lease_seconds) > lease_seconds:
+            return "stalled"
         if not self.sequencer.is_leader:
             return "standby"
-        return "ok" if self.sequencer.is_sure else "waiting for the journal"
+        is_writing = self.sequencer.is_sure and self.sequencer.commit_seconds < lease_seconds
+        return "ok" if is_writing else "waiting for the journal"
 
     def tell(self, entry: Entry, facts: list[Fact], askers: Askers) -> None:
         for fact in facts:
@@ -187,7 +211,7 @@ class Server:
             sequencer.instruct(Grant(IssueToken("operator"), hash_token(token)))
         for session in self.sessions.values():
             session.allow_orders()
-        await sequencer.durable()
+        await sequencer.work_off()
 
     async def follow(self, is_enough: Callable[[], bool] = lambda: False) -> None:
         """As a standby, until it has followed enough, or else has taken over."""
@@ -233,7 +257,8 @@ class Server:
         self._is_stopping = True
         for session in list(self.sessions.values()):
             session.end(*_STOPPING)
-        await self.sequencer.durable()
+            session.untie()
+        await self.sequencer.work_off()
         save_snapshot(self.exchange, self.journal, self.snapshots)
         if self.sequencer.is_leader:
             self.sequencer.instruct(Stop())
@@ -275,13 +300,15 @@ async def running(
         # Not earlier: a start that fails says one thing only.
         logs.event("recovery", entry=recovered, seconds=seconds)
         logs.event("start", url=server.url, data=settings.data)
-        watching = watchdog.watch(server.connections, server.guards)
-        duties = watching, server.snapshotter.run(), server.lead()
+        server.pulse.start()
+        journal.follow_progress(server.pulse.silent_seconds)
+        duties = watchdog.watch(server), server.snapshotter.run(), server.lead()
         tasks = [asyncio.create_task(duty) for duty in duties]
         try:
             yield server
         finally:
             listener.close()
+            server.pulse.stop()
             for task in tasks:
                 task.cancel()
             server.sequencer.stop_keeping_time()

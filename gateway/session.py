@@ -3,400 +3,317 @@
 import logging
 import secrets
 from collections.abc import Callable
-from math import inf
-from time import thread_time
 from typing import TYPE_CHECKING, Any
 
 import msgspec
 from websockets.frames import CloseCode
 
-from clearing.registry.access import Admit, Grant, Token, hash_token
-from engine.tethers import Tie, Untie
-from gateway import logs
+from clearing.registry.access import Token
+from engine.tethers import Untie
+from gateway.backlog import ITEM_BYTES, Message, Orders
 from gateway.binary_frames import count_records, stamped_commands
 from gateway.connection import Connection
-from gateway.decoding import GUARD_OF, decode_frame, depth_of
+from gateway.decoding import GUARD_OF, decode_frame
 from gateway.delivery import Delivery
-from gateway.private_feed import missed_events
+from gateway.logins import Logins, not_leader
+from gateway.members import Member
 from gateway.rates import BAD_MESSAGE_UNITS, BYTES_PER_UNIT, Bucket, refusal
-from wattbook.calendar import checked_day
+from gateway.requests import Requests, as_message
+from gateway.sequencer import Sweeping
+from gateway.turns import Job
 from wattbook.errors import InputError, RefusedError
-from wattbook.log import Tagged, encode
+from wattbook.log import encode
 from wattbook.messages import type_name
-from wattbook.messages.access import (
-    AddParticipant,
-    Authorise,
-    IssueToken,
-    ListAuthorisations,
-    ParticipantAdded,
-    RevokeAuthorisation,
-    TokenIssued,
-)
-from wattbook.messages.auction import ReadAuctionOrders
-from wattbook.messages.base import Error, Ok, Query, Reply, Request
-from wattbook.messages.control import ChangeRules, GetLoad, SetClock
-from wattbook.messages.market_data import Subscribe, Unsubscribe
-from wattbook.messages.orders import MassQuote, NewBasket, NewOrder
-from wattbook.messages.session import LoggedIn, Login
+from wattbook.messages.access import Authorise, ListAuthorisations, RevokeAuthorisation
+from wattbook.messages.base import Error, Query, Reply, Request, RequestId
+from wattbook.messages.orders import NewOrder
+from wattbook.messages.session import Login
 from wattbook.records import Command
-from wattbook.units import to_ns
 
 if TYPE_CHECKING:
     from gateway.server import Server
 
-log = logging.getLogger(__name__)
-
-_GROUPS = (NewBasket, MassQuote)
 _NOT_DELEGATED = (Authorise, RevokeAuthorisation, ListAuthorisations)
-
-
-def new_token() -> str:
-    return "wb_" + secrets.token_urlsafe(32)
-
-
-def _not_leader() -> RefusedError:
-    problem = "this server is a standby: it answers queries, and takes nothing else"
-    return RefusedError("not_leader", problem, retry_after=0.1)
-
-
-def _as_message(error: InputError | RefusedError) -> Error:
-    if isinstance(error, InputError):
-        return Error("invalid_message", str(error))
-    return Error(error.code, error.message, error.rule, error.retry_after)
+_DECODED_BYTES_A_BYTE = 4
+# Decoded, they take much memory, so a member's long frames are read one by one.
+_LONG_FRAME_BYTES = 1 << 14
+_UNITS_A_SLICE = 100
 
 
 class Session:
     def __init__(self, server: "Server", connection: Connection) -> None:
+        guards = server.guards
         self.id = secrets.token_hex(8)
+        self.connection = connection
         self.token: Token | None = None
+        self.member: Member | None = None
         self.participant: int | None = None
         self.actor = 0
-        self._guards = guards = server.guards
-        self._delivery = Delivery(connection, guards.unsent_bytes)
-        self.outbox = server.sequencer.new_outbox(self._delivery.deliver)
-        self._delivery.outbox = self.outbox
-        self._bucket = Bucket(guards.rate_before_login, guards.rate_before_login)
-        self._failed_logins = 0
-        self._server = server
-        self._connection = connection
-        self._sequencer = server.sequencer
-        self._exchange = server.sequencer.exchange
-        self._has_ended = False
+        self.bucket = Bucket(guards.rate_before_login, guards.rate_before_login)
+        self.delivery = Delivery(connection, guards.unsent_bytes, self.caught_up)
+        self.outbox = server.sequencer.new_outbox(self.delivery.deliver, connection.lane)
+        self.delivery.outbox = self.outbox
+        self.requests = Requests(server, self)
+        self.waiting = 0  # items in its member's backlog
+        self.is_resuming = False
+        self.has_ended = False  # no more is read, and no more is told
+        self.is_dropped = False  # and what waits is not carried out
+        self._guards, self._server, self._sequencer = guards, server, server.sequencer
+        self._logins = Logins(server, self)
+        self._long_frames = server.lobby.visitors(connection.address).long_frames
+        self._is_tied = self._is_untying = self._is_behind = False
         # Empty until a trader logs in to the leader, so that a look-up here checks the role.
         self._packers: dict[type, Callable[[Any, int, int], bytes]] = {}
-        self._handlers: dict[type, Callable[[Any], Reply | None]] = {
-            Login: self._try_login,
-            **dict.fromkeys(_GROUPS, self._submit_group),
-            ChangeRules: self._change_rules,
-            Subscribe: self._subscribe,
-            Unsubscribe: self._unsubscribe,
-            AddParticipant: lambda request: self._issue(Admit, request),
-            IssueToken: lambda request: self._issue(Grant, request),
-            SetClock: self._set_clock,
-            GetLoad: lambda _: server.load(),
-            ReadAuctionOrders: self._read_orders,
-        }
 
-    def text_received(self, frame: bytes) -> None:
-        units = len(frame) // BYTES_PER_UNIT
-        if not (self._packers and self._took_plain_orders(frame, units)):
-            self._take_messages(decode_frame(frame, self._guards), units)
-        self._frame_done()
+    def join(self, member: Member, token: Token, actor: int) -> None:
+        """It has logged in."""
+        self.member, self.token, self.actor = member, token, actor
+        self.participant, self.bucket = member.participant, member.bucket
+        self._is_tied = actor != token.token_id
+        self._long_frames, self.outbox.lane = member.long_frames, member.outward
+        self.delivery.join(member)
+        self.connection.logged_in(member.inward)
+        member.sessions.append(self)
+        self.allow_orders()
+        if self.participant is not None:
+            self._server.participants_sockets.add(self.connection)
+            self._server.private_feed.join(self.participant, self.outbox, self.connection.is_binary)
 
-    def _took_plain_orders(self, frame: bytes, units: int) -> bool:
-        reader = self._server.reader
-        commands = reader.read(frame, self.participant or 0, self.actor)
-        if commands is None or self._has_ended:
-            return False
-        wanted = max(len(commands) // Command.size, units)
-        if (taken := self._bucket.take(wanted)) < wanted:
-            # The general way answers each order that is over the rate.
-            self._bucket.level += taken
-            return False
-        self._sequencer.submit(commands, self.outbox, reader.request_ids())
-        return True
+    def allow_orders(self) -> None:
+        if self.token is not None and self.token.role == "trader" and self._sequencer.is_leader:
+            self._packers = {} if self.has_ended else self._server.packer.by_type
 
-    def _take_messages(self, requests: list[Request | Error], units: int) -> None:
-        # What follows a login in its frame is charged to whoever logged in.
-        while self.token is None and len(requests) > 1 and self._bucket.level >= 1:
-            self._admit([requests.pop(0)], 0)
-        self._admit(requests, units)
-
-    def binary_received(self, frame: bytes) -> None:
-        if self._has_ended:
-            return
-        try:
-            self._submit_records(frame)
-        except (InputError, RefusedError) as error:
-            self._sequencer.catch_up()
-            self._connection.rest(1 + len(frame) // BYTES_PER_UNIT)
-            self._reply(_as_message(error))
-        self._frame_done()
-
-    def _submit_records(self, frame: bytes) -> None:
-        self._check_role(NewOrder)
-        assert self.participant is not None
-        count, bucket = count_records(frame, self._guards.frame_messages), self._bucket
-        if not bucket.take_all(count):
-            self._tripped("rate")
-            raise bucket.refusal(count)
-        commands = stamped_commands(self._exchange.engine, frame, self.participant, self.actor)
-        self._sequencer.submit(commands, self.outbox, {})
-
-    def _frame_done(self) -> None:
-        sequencer = self._sequencer
-        sequencer.wake()
-        if sequencer.is_congested:
-            sequencer.after_commit(self._connection.hold_input())
-
-    def _admit(self, requests: list[Request | Error], least_units: int) -> None:
-        """Carry out as many requests as the rate allows, and refuse the rest."""
-        bucket, count = self._bucket, len(requests)
-        admitted = bucket.take(count)
-        most_left = bucket.level + admitted - least_units
-        self._carry_out(requests if admitted == count else requests[:admitted])
-        if admitted and bucket.level > most_left:
-            bucket.level = most_left
-        if admitted < count and not self._has_ended:
-            self._refuse(requests[admitted:])
-            self._connection.rest(least_units)
-
-    def _refuse(self, requests: list[Request | Error]) -> None:
-        self._sequencer.catch_up()
-        for units, request in enumerate(requests, 1):
-            self.outbox.put(refusal(request, self._bucket, units))
-        self._sequencer.metrics.errors["rate_limited"] += len(requests)
-        self._connection.rest(len(requests))
-        self._tripped("rate")
-
-    def _tripped(self, guard: str) -> None:
-        self._server.tripped(guard, self._connection.address, self.id)
-
-    def _carry_out(self, requests: list[Request | Error]) -> None:
-        sequencer = self._sequencer
-        for request in requests:
-            if self._has_ended:
-                break
-            try:
-                if pack := self._packers.get(type(request)):
-                    self._submit(pack(request, self.participant or 0, self.actor), request)
-                    continue
-                if self._bucket.level < 0:
-                    self._refuse([request])
-                    continue
-                reply = request if isinstance(request, Error) else self._handle(request)
-            except (InputError, RefusedError) as error:
-                reply = _as_message(error)
-            except Exception:
-                log.exception("%s failed", type_name(type(request)))
-                reply = Error("internal_error", "the server failed; its operator has the details")
-            if reply is not None:
-                # Replies keep the order of their requests.
-                sequencer.catch_up()
-                reply.request_id = request.request_id
-                self._reply(reply)
-
-    def _reply(self, reply: Reply) -> None:
-        if isinstance(reply, Error):
-            self._sequencer.metrics.errors[reply.code] += 1
-            if self.token is not None:
-                self._bucket.level -= BAD_MESSAGE_UNITS - 1
-            if guard := GUARD_OF.get(reply.code):
-                self._tripped(guard)
-        if isinstance(reply, Error | LoggedIn):
-            self.outbox.put(reply)
-        else:
-            encoded = encode(reply)
-            self._bucket.level -= len(encoded) // BYTES_PER_UNIT
-            self.outbox.put(msgspec.Raw(encoded))
-
-    def _check_role(self, kind: type[Request]) -> None:
-        if self.token is None and kind is not Login:
+    def check_role(self, kind: type[Request]) -> None:
+        if self.token is None:
             raise RefusedError("not_logged_in", "send login first")
-        if self.token is not None and self.token.role not in kind.roles:
+        if kind is Login:
+            raise RefusedError("already_logged_in", "open another connection for another login")
+        if self.token.role not in kind.roles:
             raise RefusedError("forbidden", f"the role {self.token.role} may not {type_name(kind)}")
-        if not (self._sequencer.is_leader or issubclass(kind, Query | Login)):
-            raise _not_leader()
-        if kind in _NOT_DELEGATED and self.token and self.token.participant != self.participant:
+        if not (self._sequencer.is_leader or issubclass(kind, Query)):
+            raise not_leader()
+        if kind in _NOT_DELEGATED and self.token.participant != self.participant:
             raise RefusedError("forbidden", "only a participant's own people authorise", "3.5.3")
 
-    def _handle(self, request: Request) -> Reply | None:
-        kind = type(request)
-        self._check_role(kind)
-        if kind in self._handlers:
-            return self._handlers[kind](request)
-        self._sequencer.catch_up()
-        began = thread_time()
+    def wait_for_room(self) -> Job:
+        while self.member is not None and self.member.is_full and not self.has_ended:
+            yield self.member.has_room
+        if self._sequencer.is_swamped:
+            yield self._sequencer.after_commit
+
+    def text_received(self, frame: bytes) -> Job | None:
+        """A frame of plain orders is taken at once. Any other is a job for the connection."""
+        member = self.member
+        if member is not None and self._packers:
+            reader = self._server.reader
+            commands = reader.read(frame, self.participant or 0, self.actor)
+            if commands is not None:
+                units = max(len(commands) // Command.size, len(frame) // BYTES_PER_UNIT)
+                # The general way answers each order that is over the rate.
+                if (unpaid := member.admit(units)) is not None:
+                    member.submit(self, commands, reader.request_ids(), unpaid)
+                    return None
+        if len(frame) > _LONG_FRAME_BYTES:
+            return self._take_long_frame(frame)
+        return self._take_messages(frame)
+
+    def binary_received(self, frame: bytes) -> None:
+        if self.has_ended:
+            return
         try:
-            if kind in self._exchange.answerers:
-                return self._sequencer.answer(request, self.actor, self.participant)
-            return self._instruct(request)
+            self.check_role(NewOrder)
+            assert self.member is not None and self.participant is not None
+            count = count_records(frame, self._guards.frame_messages)
+            if (unpaid := self.member.admit(count, may_borrow=True)) is None:
+                self.tripped("rate")
+                raise self.bucket.refusal(count)
+            engine = self._server.exchange.engine
+            commands = stamped_commands(engine, frame, self.participant, self.actor)
+            self.member.submit(self, commands, {}, unpaid)
+        except (InputError, RefusedError) as error:
+            self.connection.rest(1 + len(frame) // BYTES_PER_UNIT)
+            self._answer_in_turn(as_message(error))
+
+    def _take_long_frame(self, frame: bytes) -> Job:
+        turnstile = self._long_frames
+        yield from turnstile.enter()
+        try:
+            yield from self._take_messages(frame)
         finally:
-            if self.participant is not None:
-                self._bucket.charge_time(thread_time() - began)
+            turnstile.leave()
 
-    def _instruct(self, instruction: Tagged) -> Reply:
-        entry, _, reply = self._sequencer.instruct(instruction, self.actor, self.participant)
-        if self.token is not None and self.token.role != "trader":
-            asked = instruction.request if isinstance(instruction, Admit | Grant) else instruction
-            kind, token_id = type_name(type(asked)), self.token.token_id
-            self._sequencer.after_commit(
-                lambda: logs.event("instruction", type=kind, token_id=token_id, entry=entry.number)
-            )
-        return reply
+    def _take_messages(self, frame: bytes) -> Job:
+        """Admit as many as the rate allows, and refuse the rest."""
+        least_units = len(frame) // BYTES_PER_UNIT
+        units = refused = paused_at = 0
+        for request, message_bytes in decode_frame(frame, self._guards):
+            if self.has_ended:
+                return
+            if request is not None:
+                unpaid = None if refused else self._admit_one()
+                if unpaid is None:
+                    refused += 1
+                    self._answer_in_turn(refusal(request, self.bucket, refused))
+                else:
+                    units += self._take(request, unpaid, message_bytes)
+            if request is None or units + refused >= paused_at + _UNITS_A_SLICE:
+                paused_at = units + refused
+                yield None
+                yield from self.wait_for_room()
+        if units:
+            self.bucket.charge(max(least_units - units, 0))
+        if refused:
+            self.connection.rest(refused + least_units)
+            self.tripped("rate")
 
-    def _submit_group(self, request: NewBasket | MassQuote) -> None:
-        pack = self._server.packer.by_type[type(request)]
-        commands = pack(request, self.participant or 0, self.actor)
-        # The group's head is free, and its first leg was paid for with the frame.
-        self._bucket.level -= len(commands) // Command.size - 2
-        self._submit(commands, request)
+    def _admit_one(self) -> int | None:
+        if self.member is not None:
+            return self.member.admit(1)
+        return 0 if self.bucket.take(1) else None
 
-    def _submit(self, commands: bytes, request: Request | Error) -> None:
-        request_ids = {} if request.request_id is None else {0: request.request_id}
-        self._sequencer.submit(commands, self.outbox, request_ids)
-
-    def _change_rules(self, request: ChangeRules) -> Reply:
-        # The one field whose depth no type bounds.
-        if 1 + depth_of(request.changes) > self._guards.nesting:
-            raise RefusedError("too_deep", f"this message nests over {self._guards.nesting} deep")
-        return self._instruct(request)
-
-    def _issue(self, logged_as: Callable[[Any, str], Tagged], request: Request) -> Reply:
-        token = new_token()
-        reply = self._instruct(logged_as(request, hash_token(token)))
-        assert isinstance(reply, ParticipantAdded | TokenIssued)
-        reply.token = token
-        return reply
-
-    def _set_clock(self, request: SetClock) -> Reply:
-        self._sequencer.clock.set(to_ns(request.time), self._sequencer.catch_up())
-        return self._instruct(request)
-
-    def _read_orders(self, request: ReadAuctionOrders) -> None:
-        def answer(reply: Reply) -> None:
-            self._reply(reply)
-            self._sequencer.wake()
-
-        minutes = self._exchange.auctions.rules.minutes
-        count = self._exchange.in_force.calendar.period_count(checked_day(request.day), minutes)
-        self._server.uploads.read(self.participant, request, range(1, count + 1), minutes, answer)
-
-    def _subscribe(self, request: Subscribe) -> None:
-        self._sequencer.catch_up()
-        self._bucket.level -= self._server.public_feed.subscribe(self.outbox, request)
-
-    def _unsubscribe(self, request: Unsubscribe) -> Reply:
-        self._bucket.level -= len(request.contracts)
-        self._server.public_feed.unsubscribe(self.outbox, request)
-        return Ok()
-
-    def _try_login(self, request: Login) -> Reply:
-        if self.token is not None:
-            raise RefusedError("already_logged_in", "open another connection for another login")
-        if not self._sequencer.is_leader and (
-            request.leader_only or request.on_disconnect != "keep"
-        ):
-            raise _not_leader()
+    def _take(self, request: Request | Error, unpaid: int, message_bytes: int) -> int:
+        """Returns what the message costs, as far as that shows before it is carried out."""
         try:
-            return self._log_in(request)
-        except RefusedError as error:
-            self._log("login_failed", logging.WARNING, code=error.code)
-            self._failed_logins += 1
-            if self._failed_logins >= self._guards.failed_logins:
-                self._tripped("failed_logins")
-                self.end(CloseCode.POLICY_VIOLATION, f"{self._failed_logins} failed logins")
-            raise
+            if isinstance(request, Error):
+                self._answer_in_turn(request, unpaid)
+                return BAD_MESSAGE_UNITS
+            if self.member is None:
+                self._take_before_login(request)
+            elif pack := self._packers.get(type(request)):
+                commands = pack(request, self.participant or 0, self.actor)
+                return self._take_orders(self.member, commands, request.request_id, unpaid)
+            else:
+                size = ITEM_BYTES + _DECODED_BYTES_A_BYTE * message_bytes
+                self.member.queue(Message(self, request, unpaid, size))
+        except Exception as error:
+            failure = as_message(error)
+            failure.request_id = request.request_id
+            self._answer_in_turn(failure, unpaid)
+        return 1
 
-    def _log(self, name: str, level: int = logging.INFO, **fields: object) -> None:
-        address, token_id = self._connection.address, self.token and self.token.token_id
+    def _take_before_login(self, request: Request) -> None:
+        if isinstance(request, Login):
+            self._logins.try_login(request)
+            self._sequencer.wake()
+        else:
+            self.check_role(type(request))
+
+    def _take_orders(
+        self, member: Member, commands: bytes, request_id: RequestId, unpaid: int
+    ) -> int:
+        # A group's head is free, and its first leg was admitted as the message.
+        units = max(len(commands) // Command.size - 1, 1)
+        if not unpaid:
+            self.bucket.charge(units - 1)
+        request_ids = {} if request_id is None else {0: request_id}
+        member.submit(self, commands, request_ids, unpaid * units)
+        return units
+
+    def _answer_in_turn(self, reply: Reply, unpaid: int = 0) -> None:
+        """Replies keep the order of their requests."""
+        if self.member is None:
+            self.reply(reply)
+        else:
+            self.member.queue(Message(self, reply, unpaid))
+
+    def reply(self, reply: Reply) -> None:
+        encoded, code = encode(reply), getattr(reply, "code", None)
+        if code is None:
+            self.bucket.charge(len(encoded) // BYTES_PER_UNIT)
+        else:
+            self._sequencer.metrics.errors[code] += 1
+            if self.member is not None and code != "rate_limited":
+                self.bucket.charge(BAD_MESSAGE_UNITS - 1)
+            if guard := GUARD_OF.get(code):
+                self.tripped(guard)
+        self.outbox.put(msgspec.Raw(encoded))
+        self._sequencer.wake()
+
+    def put_back(self, commands: bytes, request_ids: dict[int, RequestId]) -> None:
+        assert self.member is not None
+        self.member.put_back(Orders(self, commands, request_ids))
+
+    def charge(self, work: int) -> None:
+        assert self.member is not None
+        self.member.charge(work)
+
+    def tripped(self, guard: str) -> None:
+        self._server.tripped(guard, self.connection.address, self.id)
+
+    def log(self, name: str, level: int = logging.INFO, **fields: object) -> None:
+        address, token_id = self.connection.address, self.token and self.token.token_id
         self._server.client_log.event(
             name, level, session=self.id, address=address, token_id=token_id, **fields
         )
 
-    def _log_in(self, request: Login) -> Reply:
-        token = self._exchange.access.authenticate(request.token)
-        participant = self._exchange.delegation.principal(token, request.on_behalf_of)
-        if request.on_disconnect != "keep" and token.role != "trader":
-            raise RefusedError("forbidden", "only a trader has orders for on_disconnect to act on")
-        earlier = self._server.sessions.get(request.replaces or "")
-        if earlier is not None and earlier.token is token:
-            earlier.end(CloseCode.NORMAL_CLOSURE, "replaced by a later login")
-        now_ns = self._sequencer.catch_up()
-        last_seq = 0 if participant is None else self._exchange.engine.core.members[participant].seq
-        if (request.resume_from or 0) > last_seq:
-            problem = f"your latest event is number {last_seq}"
-            # A standby may be a moment behind.
-            wait = None if self._sequencer.is_leader else 0.1
-            raise RefusedError("invalid_resume", problem, retry_after=wait)
-        actor = token.token_id
-        if request.on_disconnect != "keep":
-            tie = Tie(self._exchange.tethers.free_actor(actor), request.on_disconnect)
-            self._sequencer.instruct(tie, actor, participant)
-            actor = tie.actor
-        self.token, self.participant, self.actor = token, participant, actor
-        self._connection.login_deadline = inf
-        self._bucket = self._server.bucket_of(participant, token.token_id)
-        self.allow_orders()
-        reply = LoggedIn(
-            role=token.role,
-            participant=None if participant is None else self._exchange.roster.name(participant),
-            session=self.id,
-            last_seq=last_seq,
-            time=self._exchange.in_force.calendar.local(now_ns),
-            is_standby=not self._sequencer.is_leader,
-            request_id=request.request_id,
-        )
-        self._log("login", role=token.role, participant=reply.participant)
-        if participant is None:
-            return reply
-        self._server.private_feed.join(participant, self.outbox, self._connection.is_binary)
-        if request.resume_from is None or request.resume_from == last_seq:
-            return reply
-        last_number = self._exchange.last_number
-        spans = list(self._exchange.bookmarks.spans(participant, request.resume_from, last_number))
-        journal, calendar = self._server.journal, self._exchange.in_force.calendar
-        self._delivery.missed = missed_events(
-            journal, spans, calendar, participant, request.resume_from, self._connection.is_binary
-        )
-        return reply
-
-    def allow_orders(self) -> None:
-        if self.token is not None and self.token.role == "trader" and self._sequencer.is_leader:
-            packers = self._server.packer.by_type
-            self._packers = {kind: pack for kind, pack in packers.items() if kind not in _GROUPS}
-
     def fell_behind(self) -> None:
-        if not self._has_ended:
+        if not self.has_ended:
+            self._is_behind = True
             self._server.public_feed.fall_behind(self.outbox)
 
     def caught_up(self) -> None:
-        if not self._has_ended:
+        has_room = self.delivery.is_idle and self.connection.writable.is_set()
+        if self._is_behind and has_room and not self.has_ended:
+            self._is_behind = False
             self._server.public_feed.catch_up(self.outbox)
-            self._sequencer.wake()
 
     def end_if_revoked(self) -> None:
-        token = self.token
+        token, delegation = self.token, self._server.exchange.delegation
         if token is not None and token.revoked:
             self.end(CloseCode.POLICY_VIOLATION, "the token was revoked")
-        elif token is not None and not self._exchange.delegation.allows(token, self.participant):
+        elif token is not None and not delegation.allows(token, self.participant):
             self.end(CloseCode.POLICY_VIOLATION, "the authorisation was revoked")
 
     def end(self, code: CloseCode, reason: str) -> None:
-        """Take no more input, and close once the replies so far have gone."""
+        """Carry out nothing more, and close once the replies so far have gone."""
         self._sequencer.catch_up()
+        self.is_dropped = True
         self.disconnected(reason)
-        self._sequencer.after_commit(lambda: self._connection.close(code, reason))
+        # Nothing may follow a resume that is broken off: its events would leave a gap.
+        close = self.connection.close if self.is_resuming else self.delivery.close_when_sent
+        self._sequencer.after_commit(lambda: close(code, reason))
 
     def disconnected(self, reason: str) -> None:
-        if self._has_ended:
+        """What it had sent is still carried out, unless its orders were to end with it."""
+        if self.has_ended:
             return
-        self._has_ended = True
-        self._log("close", reason=reason)
-        del self._server.sessions[self.id]
-        self._server.public_feed.forget(self.outbox)
+        if self._is_tied:
+            self._sequencer.catch_up()
+        self.has_ended, self.outbox.is_closed, self._packers = True, True, {}
+        self.is_dropped |= self._is_tied
+        self.log("close", reason=reason)
+        if self.member is None:
+            del self._server.sessions[self.id]
+            return
+        self.member.outward.add_later(self._server.public_feed.forget(self.outbox))
         if self.participant is not None:
             self._server.private_feed.leave(self.participant, self.outbox)
-        self._delivery.stop_resuming()
-        if self.actor in self._exchange.tethers.state.tethers:
-            self._sequencer.instruct(Untie(self.actor))
+        self.member.has_room.give()
+        if self._is_tied:
+            self.member.inward.add(self._untie_in_turn())
+
+    def connection_lost(self) -> None:
+        self.delivery.discard()
+        self._server.participants_sockets.discard(self.connection)
+        if self.member is not None:
+            self._server.forget_finished(self.member)
+
+    def _untie_in_turn(self) -> Job:
+        self.untie()
+        yield None
+
+    def untie(self) -> None:
+        """Cancel or deactivate its orders, if it asked for that. No debt holds this up."""
+        if self._is_tied and self.member is not None:
+            self._is_tied, self._is_untying = False, True
+            outcome = self._sequencer.instruct(Untie(self.actor))
+            self.member.inward.add_later(self._pay_for(self._sequencer.see_through(outcome)))
+
+    def _pay_for(self, sweeping: Sweeping) -> Job:
+        self.bucket.charge((yield from sweeping).work)
+        self._is_untying = False
+
+    @property
+    def is_finished(self) -> bool:
+        has_work = self._is_tied or self._is_untying or (self.waiting and not self.is_dropped)
+        return self.connection.is_lost and not has_work

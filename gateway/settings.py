@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8765
 TOKEN_FILE, URL_FILE = "operator.token", "server.url"
+_MOST_KEPT_CONNECTIONS = 16
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Guards:
     stall_seconds: float = 30
     linger_seconds: float = 60
     allowed_origins: tuple[str, ...] = ()
+    connections_each: int = 128
+    connections_before_login: int = 100
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -44,6 +47,12 @@ class Guards:
         for origin in self.allowed_origins:
             if not re.fullmatch(r"[A-Za-z][\w+.-]*://[^/\s*]+", origin):
                 raise InputError(f"an origin is written as https://host[:port], not {origin!r}")
+
+    @property
+    def participants_connections(self) -> int:
+        """The others are kept for the operator and the TSO."""
+        kept = min(max(self.connections // 10, 2), _MOST_KEPT_CONNECTIONS)
+        return max(self.connections - kept, 1)
 
     @property
     def sockets(self) -> int:

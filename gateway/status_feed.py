@@ -1,5 +1,7 @@
 """The status channel: each contract's state, and notice of maintenance and late openings."""
 
+from collections.abc import Iterator
+
 from engine.timetable import Overrides
 from gateway.exchange import Exchange
 from gateway.outbox import Outbox
@@ -12,11 +14,17 @@ from wattbook.messages.market_data import ContractStatus, Status
 _PRECEDENCE: tuple[Status, ...] = ("closed", "halted", "maintenance", "open")
 
 
+def cost_of_state(key: int) -> int:
+    contract = Contract.from_key(key)
+    return 10 * (contract.last - contract.first + 1)
+
+
 class StatusFeed:
     def __init__(self, exchange: Exchange) -> None:
         self.subscribers = Subscribers()
         self._exchange = exchange
         self._told: dict[int, tuple[Status, int]] = {}
+        self._changes_waiting = 0
         self._news = TimetableNews(exchange)
 
     def state_of(self, key: int) -> tuple[Status, int]:
@@ -34,28 +42,37 @@ class StatusFeed:
         calendar = self._exchange.in_force.calendar
         return ContractStatus(calendar.name(key), status, calendar.local(closes_ns))
 
-    def greet(self, outbox: Outbox, keys: list[int]) -> int:
-        """Tell a new subscriber how things stand. Returns the number of messages."""
+    def greet(self, outbox: Outbox, keys: list[int]) -> Iterator[int]:
+        """Tell a new subscriber how things stand, in steps."""
         for key in keys:
             state = self.state_of(key)
             outbox.put(self._message(key, *state))
-            if key in self.subscribers.by_contract or state[0] != "closed":
+            is_followed = key in self.subscribers.by_contract or state[0] != "closed"
+            # Earlier subscribers may be yet to hear of this state.
+            if is_followed and not self._changes_waiting:
                 self._told[key] = state
-        notices = self._news.standing()
-        for notice in notices:
+            yield cost_of_state(key)
+        for notice in self._news.standing():
             outbox.put(notice)
-        return len(keys) + len(notices)
+            yield 1
 
-    def publish_changes(self, closed: list[int]) -> None:
-        subscribers, told = self.subscribers, self._told
+    def changes(self, closed: list[int]) -> Iterator[int]:
+        """The steps that tell of each contract whose state has changed."""
+        self._changes_waiting += 1
+        return self._publish_changes(closed)
+
+    def _publish_changes(self, closed: list[int]) -> Iterator[int]:
+        subscribers, told, self._told = self.subscribers, self._told, {}
         periods = {*self._exchange.intraday.state.listed, *closed} if subscribers.to_all else set()
-        self._told = {
-            key: self.state_of(key) for key in sorted({*periods, *subscribers.by_contract})
-        }
-        for key, state in self._told.items():
+        for key in sorted({*periods, *subscribers.by_contract}):
+            state = self._told[key] = self.state_of(key)
             if state != told.get(key):
-                audience = subscribers.of(key) if key in periods else subscribers.by_contract[key]
+                by_name = subscribers.by_contract.get(key, set())
+                audience = subscribers.of(key) if key in periods else by_name
                 broadcast(audience, self._message(key, *state))
+                yield len(audience) // 4
+            yield cost_of_state(key)
+        self._changes_waiting -= 1
 
     def announce(self, overrides: Overrides) -> None:
         for notice in self._news.changes(overrides):

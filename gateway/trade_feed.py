@@ -1,27 +1,36 @@
 """The trades and statistics channels. Neither names a party (Trading Rules 3.1.12)."""
 
+from collections.abc import Iterator
+
 import msgspec
+import numpy as np
 
 from engine.state import NONE
 from engine.statistics import summary
 from gateway.exchange import Exchange
 from gateway.outbox import Outbox
 from gateway.subscribers import Subscribers, broadcast, encoded_once
+from gateway.ticker import Ticker
+from gateway.turns import Errands, paced
 from wattbook.log import Entry
-from wattbook.messages.market_data import ContractStatistics, PublicTrade, PublicTradeRecalled
+from wattbook.messages.market_data import ContractStatistics, PublicTradeRecalled
 from wattbook.records import Event, Flag
-from wattbook.rendering import SIDE_NAMES
 from wattbook.trades import TradeTerms
 from wattbook.units import KW_PER_MW, PRICE_SCALE
 
+STATISTICS_COST = 15
+_STATISTICS_AT_ONCE = 250
+
 
 class TradeFeed:
-    def __init__(self, exchange: Exchange) -> None:
+    def __init__(self, exchange: Exchange, errands: Errands) -> None:
         self.ticker = Subscribers()
         self.statistics = Subscribers()
         self._exchange = exchange
+        self._errands = errands
         # Read at once, since the contract may close, and forget them, before the commit.
         self._unsent: dict[int, ContractStatistics] = {}
+        self._unread: set[int] = set()  # too many traded at once for that
         self._missed: dict[Outbox, dict[int, msgspec.Raw]] = {}
 
     def statistics_of(self, key: int) -> ContractStatistics:
@@ -40,28 +49,41 @@ class TradeFeed:
         if not (entry.events and (self.ticker or self.statistics)):
             return
         events = Event.array(entry.events)
-        trades = events[events["flags"] & Flag.AGGRESSOR != 0]
-        if not len(trades):
+        (rows,) = np.nonzero(events["flags"] & Flag.AGGRESSOR)
+        if not len(rows):
             return
-        for key in set(trades["contract"].tolist()):
-            self._note_statistics(key)
+        traded = set(events["contract"][rows].tolist())
+        if self.statistics:
+            self._note_traded(traded)
         if self.ticker:
-            columns = trades[["trade_id", "contract", "price", "power_kw", "side"]]
-            self._tick(columns.tolist(), entry.time_ns)
+            self._tick(
+                Ticker(events, rows, self._exchange.in_force.calendar, entry.time_ns), traded
+            )
 
-    def _tick(self, trades: list[tuple[int, int, int, int, int]], time_ns: int) -> None:
-        calendar, to_all = self._exchange.in_force.calendar, self.ticker.to_all
-        time, by_contract = calendar.local(time_ns), self.ticker.by_contract
-        by_name = {key: by_contract.get(key, to_all) - to_all for key in {t[1] for t in trades}}
-        tape = []
-        for trade_id, key, price, power_kw, side in trades:
-            if to_all or by_name[key]:
-                terms = calendar.name(key), price / PRICE_SCALE, power_kw / KW_PER_MW
-                tape.append(encoded_once(PublicTrade(trade_id, *terms, SIDE_NAMES[side], time)))
-                for outbox in by_name[key]:
-                    outbox.put(tape[-1])
-        for outbox in to_all:
-            outbox.put_all(tape)
+    def _note_traded(self, keys: set[int]) -> None:
+        if len(self._unsent) + len(keys) <= _STATISTICS_AT_ONCE:
+            for key in keys:
+                self._note_statistics(key)
+            return
+        if not self._unread:
+            self._errands.add_later(paced(self._read_late()))
+        self._unread |= keys
+
+    def _read_late(self) -> Iterator[int]:
+        keys, self._unread = self._unread, set()
+        for key in keys:
+            if self._exchange.engine.book_row(key) != NONE:
+                self._note_statistics(key)
+                self.publish_statistics()
+            yield STATISTICS_COST + len(self.statistics.to_all) // 4
+
+    def _tick(self, ticker: Ticker, traded: set[int]) -> None:
+        subscribers = self.ticker
+        for outbox in subscribers.to_all:
+            ticker.tell(outbox, None)
+        by_name = (subscribers.by_contract.get(key, ()) for key in traded)
+        for outbox in set[Outbox]().union(*by_name) - subscribers.to_all:
+            ticker.tell(outbox, subscribers.named_by(outbox) & traded)
 
     def publish_recall(self, trade: TradeTerms, time_ns: int) -> None:
         calendar, key = self._exchange.in_force.calendar, trade.contract

@@ -4,7 +4,7 @@ import asyncio
 import fcntl
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -124,6 +124,9 @@ class FolderJournal(FolderLog):
 
     def holds_lease(self) -> bool:
         return True
+
+    def follow_progress(self, silent_seconds: Callable[[], float]) -> None:
+        """A folder has a lock and no lease."""
 
     def close(self) -> None:
         self._opened.close()

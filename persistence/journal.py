@@ -46,3 +46,6 @@ class Journal(LogReader, Protocol):
 
     def holds_lease(self) -> bool:
         """Whether no other writer can have taken over. If not, commit no entries to find out."""
+
+    def follow_progress(self, silent_seconds: Callable[[], float]) -> None:
+        """Let the lease lapse if its holder stands still. Any thread may ask how long it has."""

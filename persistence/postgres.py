@@ -7,7 +7,7 @@ a deposed leader writes nothing, and a commit that is sent twice is stored once.
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 
@@ -75,6 +75,7 @@ class PostgresJournal(PostgresLog):
         self._writers_turn = asyncio.Lock()
         self._failure: JournalError | None = None
         self._was_warned = False
+        self._silent_seconds: Callable[[], float] = lambda: 0
         self._packer = zstandard.ZstdCompressor(level=1, write_checksum=True)
         try:
             self._background.run(self._set_up())
@@ -148,12 +149,18 @@ class PostgresJournal(PostgresLog):
     def holds_lease(self) -> bool:
         return time.monotonic() < self._confirmed_at + self._lease_seconds
 
+    def follow_progress(self, silent_seconds: Callable[[], float]) -> None:
+        self._silent_seconds = silent_seconds
+
     async def _keep_beating(self) -> None:
         pause = self._lease_seconds / _BEATS_A_LEASE
         with suppress(JournalError):
             while True:
                 await asyncio.sleep(self._confirmed_at + pause - time.monotonic())
-                if time.monotonic() >= self._confirmed_at + pause:
+                if self._silent_seconds() > pause:
+                    # This thread lives, but the one that serves is stuck.
+                    await asyncio.sleep(POLL_SECONDS)
+                elif time.monotonic() >= self._confirmed_at + pause:
                     await self._commit([])
 
     async def _commit(self, entries: Sequence[Entry]) -> None:

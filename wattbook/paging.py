@@ -13,7 +13,7 @@ from wattbook.log import encode
 from wattbook.messages.base import Page, Paged, Reply
 
 # JSON never holds this byte, so it can mark the list's place in an encoded reply.
-_GAP = b"\0"
+GAP = b"\0"
 
 
 @dataclass
@@ -45,10 +45,10 @@ class Rows:
 
     def encoded(self) -> Iterator[bytes]:
         """The whole reply as JSON, in a piece for each row."""
-        yield encode(self._with(msgspec.Raw(_GAP))).partition(_GAP)[0] + b"["
+        yield encode(self._with(msgspec.Raw(GAP))).partition(GAP)[0] + b"["
         for position, row in enumerate(self._page()):
             yield b"," + encode(row) if position else encode(row)
-        yield b"]" + encode(self._with(msgspec.Raw(_GAP))).partition(_GAP)[2]
+        yield b"]" + encode(self._with(msgspec.Raw(GAP))).partition(GAP)[2]
 
 
 def cursor_numbers(query: Paged, count: int = 1) -> list[int]:

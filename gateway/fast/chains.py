@@ -4,7 +4,11 @@ from compiled.instructions import copy
 from compiled.jit import EntryPoint
 from compiled.tables import Table
 from gateway.fast.state import END, Desk
-from wattbook.records import Event
+from wattbook.records import Event, Happened
+
+# Python words each rejection.
+REJECTION_COST = 32
+AS_LOGGED = -1
 
 
 @EntryPoint
@@ -19,19 +23,25 @@ def chain_events(desk: Desk, events: Table[Event]) -> int:
         count += first.row == 0
         desk.following[row].row = first.row - 1
         first.row = row + 1
+        first.cost += REJECTION_COST if events[row].happened == Happened.REJECTED else 1
     for number in range(count):
         first = desk.first_of[desk.owners[number].participant]
         desk.owners[number].row = first.row - 1
-        first.row = 0
+        desk.owners[number].cost = first.cost
+        first.row = first.cost = 0
     return count
 
 
 @EntryPoint
 def copy_records(desk: Desk, events: Table[Event], row: int, time_ns: int) -> int:
-    """Copy a chain to `desk.records` as its owner may see it, and return its length."""
+    """Copy a chain to `desk.records`, and return its length.
+
+    An owner sees the time where the log has the command's number. AS_LOGGED leaves that in place.
+    """
     count = 0
     while row != END:
         copy(desk.records[count], events[row])
-        desk.records[count].time_ns = time_ns
+        if time_ns != AS_LOGGED:
+            desk.records[count].time_ns = time_ns
         count, row = count + 1, desk.following[row].row
     return count

@@ -36,7 +36,12 @@ class Progress(Record):
 
 class Chain(Record):
     row: I32
+
+
+class Owner(Record):
+    row: I32  # of its first event
     participant: I32
+    cost: I64  # of writing its events, where an ordinary one is 1
 
 
 class Asked(Record):
@@ -52,8 +57,8 @@ class Desk(Tables):
     time: Word
     names: Table[Word]  # contracts, by a hash of their key
     reasons: Table[Word]
-    first_of: Table[Chain]  # by participant; all zero between batches
-    owners: Table[Chain]  # each participant with its first event
+    first_of: Table[Owner]  # by participant; all zero between batches
+    owners: Table[Owner]
     following: Table[Chain]  # by event: its participant's next
     asked: Table[Asked]  # by command; all zero between batches
     text: Table[Text]

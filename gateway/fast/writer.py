@@ -6,10 +6,10 @@ import msgspec
 
 from compiled.tables import in_place
 from engine.engine import MAX_BATCH
-from gateway.fast.chains import chain_events, copy_records
-from gateway.fast.state import END, NAME_PLACES, Asked, Chain, Desk, Pause, Word
+from gateway.fast.chains import AS_LOGGED, chain_events, copy_records
+from gateway.fast.state import END, NAME_PLACES, Asked, Desk, Owner, Pause, Word
 from gateway.fast.write_json import write_messages
-from gateway.outbox import Askers, Outgoing
+from gateway.outbox import Askers, Written
 from wattbook.calendar import Calendar
 from wattbook.log import encode
 from wattbook.records import EVERY_PARTICIPANT, Event, Reason
@@ -55,8 +55,8 @@ class EventWriter:
 
     def owners(
         self, events: bytes, time_ns: int, calendar: Calendar, askers: Askers
-    ) -> Iterator[tuple[int, int]]:
-        """The first row and the number of each participant. A long entry names one many times."""
+    ) -> Iterator[tuple[int, int, int]]:
+        """Each participant's first row, number and cost. A long entry names one many times."""
         desk = self._desk
         if calendar is not self._calendar:
             self._calendar = calendar
@@ -68,7 +68,7 @@ class EventWriter:
         for start in range(0, len(events), EVENTS_AT_ONCE * Event.size):
             self._events = events[start : start + EVENTS_AT_ONCE * Event.size]
             count = chain_events(desk, in_place(self._events))
-            yield from Chain.packing.iter_unpack(desk.owners.head(count))
+            yield from Owner.packing.iter_unpack(desk.owners.head(count))
 
     def _note_askers(self, askers: Askers) -> None:
         memory, pack_into = self._desk.asked.memory, Asked.packing.pack_into
@@ -85,9 +85,14 @@ class EventWriter:
         count = copy_records(self._desk, in_place(self._events), row, self._time_ns)
         return memoryview(bytes(self._desk.records.head(count)))
 
-    def messages(self, row: int, session: int = NO_SESSION) -> list[Outgoing]:
+    def compact(self, row: int) -> bytes:
+        """The events as they are logged, to be written later."""
+        count = copy_records(self._desk, in_place(self._events), row, AS_LOGGED)
+        return bytes(self._desk.records.head(count))
+
+    def messages(self, row: int, session: int = NO_SESSION) -> list[Written]:
         """`session` is the `id` of an outbox. Only its own request ids are repeated."""
-        desk, written = self._desk, list[Outgoing]()
+        desk, written = self._desk, list[Written]()
         events, request_ids = in_place(self._events), in_place(self._request_ids)
         while row != END:
             row = self._write(desk, events, row, session, request_ids)
@@ -107,7 +112,7 @@ class EventWriter:
                     row = desk.following[row].row
         return written
 
-    def _rejection(self, event: Event, calendar: Calendar, session: int) -> Outgoing:
+    def _rejection(self, event: Event, calendar: Calendar, session: int) -> Written:
         message = rejection(event, calendar, self._time_ns)
         message.seq, message.time = event.seq, calendar.local(self._time_ns)
         asker, request_id = self._askers.get(event.command, (None, None))

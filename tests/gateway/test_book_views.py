@@ -8,7 +8,7 @@ import pytest
 
 from engine.state import LevelChange
 from gateway.book_views import net_changes
-from tests.support.service import CONTRACT, cancel_order, fields, new_order, subscribe
+from tests.support.service import CONTRACT, cancel_order, fields, new_order, run_job, subscribe
 from wattbook.local_book import LocalBook
 from wattbook.log import encode
 from wattbook.messages import decode_replies
@@ -26,8 +26,8 @@ class Reader:
         self.books, self.heard, self.depth = {}, [], view.get("depth")
         self.delivered = asyncio.Event()
         self.outbox = server.sequencer.new_outbox(self._deliver)
-        self.work = server.public_feed.subscribe(
-            self.outbox, Subscribe("book", list(contracts), **view)
+        self.work = run_job(
+            server.public_feed.subscribe(self.outbox, Subscribe("book", list(contracts), **view))
         )
 
     def _deliver(self, messages):
@@ -147,7 +147,7 @@ async def test_a_book_is_watched_only_while_it_is_followed(service, buyer):
     book = server.exchange.engine.core.books[row_of(server, CONTRACT)]
     first, second = Reader(server, [CONTRACT]), Reader(server, depth=1)
     assert first.work == 4
-    server.public_feed.forget(second.outbox)
+    run_job(server.public_feed.forget(second.outbox))
     assert book.watched
-    server.public_feed.unsubscribe(first.outbox, Unsubscribe("book", [CONTRACT]))
+    run_job(server.public_feed.unsubscribe(first.outbox, Unsubscribe("book", [CONTRACT])))
     assert not server.exchange.engine.core.books.array["watched"].any()

@@ -40,11 +40,11 @@ def trips(service):
 
 
 def connection_of(service, trader):
-    return service.server.sessions[trader.login["session"]]._connection
+    return service.server.sessions[trader.login["session"]].connection
 
 
 def freeze_bucket(service, trader, level):
-    bucket = service.server.sessions[trader.login["session"]]._bucket
+    bucket = service.server.sessions[trader.login["session"]].bucket
     bucket._clock, bucket._filled_at, bucket.level = lambda: 0, 0, level
     return bucket
 

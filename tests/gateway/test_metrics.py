@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from gateway import logs
 from gateway.rates import Bucket
-from gateway.session import new_token
+from gateway.requests import new_token
 from tests.support.service import ServerProcess, fields, new_order, raw_socket
 
 

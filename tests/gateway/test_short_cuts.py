@@ -59,7 +59,7 @@ def test_whatever_the_order_reader_takes_it_reads_as_the_decoder_does():
         assert damage or commands is not None, frame
         if commands is not None:
             taken_after_damage += bool(damage)
-            requests = decode_frame(bytes(frame), Guards())
+            requests = [request for request, _ in decode_frame(bytes(frame), Guards())]
             assert commands == b"".join(packer.by_type[type(r)](r, 7, 9) for r in requests), frame
             ids = {at: r.request_id for at, r in enumerate(requests) if r.request_id is not None}
             assert reader.request_ids() == ids
@@ -84,7 +84,7 @@ def test_events_are_written_as_their_message_types_are():
     ]
     parts = [
         bytes(part)
-        for row, _ in writer.owners(b"".join(map(bytes, events)), 0, CALENDAR, {})
+        for row, _, _ in writer.owners(b"".join(map(bytes, events)), 0, CALENDAR, {})
         for part in writer.messages(row)
     ]
     frame = b"[%b]" % b",".join(parts)

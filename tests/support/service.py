@@ -180,6 +180,16 @@ def fields(messages, *names):
     return [tuple(map(message.get, names)) for message in messages]
 
 
+def run_job(job):
+    """All its slices at once. Returns its result."""
+    try:
+        while next(job) is None:
+            pass
+    except StopIteration as done:
+        return done.value
+    raise AssertionError("the job waits for something")
+
+
 class HeldCommits:
     """Keeps a server's commits from the disk until the `with` block ends."""
 
