@@ -2,8 +2,7 @@
 
 import asyncio
 import logging
-from collections import deque
-from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from math import inf
@@ -18,6 +17,7 @@ from websockets.server import ServerProtocol
 from websockets.typing import Subprotocol
 
 from gateway.framing import FOR_THE_LIBRARY, WHOLE_BINARY, WHOLE_TEXT, FrameSplitter, frame_header
+from gateway.intake import Intake
 from gateway.settings import Guards
 from gateway.turns import Job, Lane, Signal, Wait
 from wattbook.binary import SUBPROTOCOL
@@ -25,21 +25,17 @@ from wattbook.binary import SUBPROTOCOL
 if TYPE_CHECKING:
     from gateway.lobby import Lobby
 
-log = logging.getLogger(__name__)
 
 # The library logs every connection, and at debug level every frame, tokens included.
 _QUIET = logging.getLogger("wattbook.websockets")
 _QUIET.setLevel(logging.WARNING)
 
 CLOSE_GRACE_SECONDS = 5
-# For each ping, fragment or refused request, the connection goes unread for this long.
-_REST_SECONDS, _SHORTEST_REST_SECONDS, _LONGEST_REST_SECONDS = 0.0001, 0.01, 5
 _END_OF_REQUEST = b"\r\n\r\n"
 _FINAL = 0x80
 _PONG = bytes([_FINAL | Opcode.PONG])
 # A slice of reading takes in about so many bytes, where the least frame counts as the second.
 _SLICE_WEIGHT, _FRAME_WEIGHT = 1 << 16, 512
-_PROBE_SECONDS = 0.1
 
 # A frame to send: text as bytes, and binary as a view.
 Payload: TypeAlias = bytes | memoryview
@@ -88,7 +84,7 @@ def _select_subprotocol(_: ServerProtocol, offered: Sequence[Subprotocol]) -> Su
 
 class Connection(asyncio.Protocol):
     _transport: asyncio.Transport
-    lane: Lane  # where its input is read: its address's, and after a login its member's
+    intake: Intake
 
     def __init__(self, host: Host) -> None:
         self._host = host
@@ -97,16 +93,12 @@ class Connection(asyncio.Protocol):
         )
         self._peer: Peer | None = None
         self._session: Peer | None = None  # the same, but kept after it has ended
-        self._unread = deque[bytes]()
-        self._end_reading_hold: Callable[[], None] | None = None
-        self._probe: asyncio.TimerHandle | None = None
         self._download: asyncio.Task[None] | None = None
         self._request_tail = b""
         self._splitter: FrameSplitter | None = None
         self._fragments = bytearray()
         self._message_kind = WHOLE_TEXT
         self._is_in_long_message = False
-        self._pauses = 0
         self.address: str | None = None
         # Counted from before the TLS handshake, and cleared by a login.
         self.login_deadline = monotonic() + host.guards.login_seconds
@@ -115,7 +107,6 @@ class Connection(asyncio.Protocol):
         self._was_heard = self._was_pinged = False
         self._written_bytes = self._taken_bytes = 0
         self._owed_pong = b""
-        self._owed_rest_seconds = 0.0
         self.writable = asyncio.Event()
         self.writable.set()
         self.may_write = Signal()  # also given when it never will
@@ -129,14 +120,14 @@ class Connection(asyncio.Protocol):
         host.connections.add(self)
         is_full = len(host.connections) > host.guards.sockets
         has_room = not is_full or host.lobby.make_room(lambda other: not other.is_download)
-        self.lane = host.lobby.enter(self)
+        self.intake = Intake(self._transport, host.lobby.enter(self), self._read, self._probe)
         if not has_room:
             host.tripped("connections", self.address)
             self.abort()
 
     def logged_in(self, lane: Lane) -> None:
         self._host.lobby.leave(self)
-        self.lane, self.login_deadline = lane, inf
+        self.intake.lane, self.login_deadline = lane, inf
 
     def connection_lost(self, error: Exception | None) -> None:
         self.is_lost = True
@@ -173,39 +164,17 @@ class Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         self._was_heard = True
-        self._unread.append(data)
-        if len(self._unread) == 1:
-            self.lane.add(self._read())
-        if self._unread and self._end_reading_hold is None:
-            self._end_reading_hold = self.hold_input()
-            self._probe_later()
+        self.intake.take(data)
 
-    def _read(self) -> Job:
-        """The socket is left alone until this has worked through what it gave."""
-        try:
-            while self._unread and not self._transport.is_closing():
-                data = self._unread[0]
-                if self._download is not None:
-                    self.rest(100)
-                elif self._splitter is None:
-                    data = self._read_request(data)
-                if self._splitter is not None:
-                    yield from self._read_frames(self._splitter.split(data))
-                self._unread.popleft()
-        except Exception:
-            log.exception("a connection could not be read")
-            self.abort()
-        if self._owed_rest_seconds >= _SHORTEST_REST_SECONDS:
-            seconds = min(self._owed_rest_seconds, _LONGEST_REST_SECONDS)
-            self._owed_rest_seconds = 0
-            asyncio.get_running_loop().call_later(seconds, self.hold_input())
-        if (end_hold := self._end_reading_hold) is not None:
-            self._end_reading_hold = None
-            end_hold()
-
-    def _read_frames(self, frames: Iterator[tuple[int, bytes]]) -> Job:
+    def _read(self, data: bytes) -> Job:
+        if self._download is not None:
+            self.intake.rest(100)
+        elif self._splitter is None:
+            data = self._read_request(data)
+        if self._splitter is None:
+            return
         weight = 0
-        for kind, payload in frames:
+        for kind, payload in self._splitter.split(data):
             if weight > _SLICE_WEIGHT:
                 weight = 0
                 yield from self._wait_for_room()
@@ -222,18 +191,6 @@ class Connection(asyncio.Protocol):
 
     def _wait_for_room(self) -> Iterable[Wait | None]:
         return () if self._peer is None else self._peer.wait_for_room()
-
-    def _probe_later(self) -> None:
-        if self._probe is None:
-            self._probe = asyncio.get_running_loop().call_later(_PROBE_SECONDS, self._send_probe)
-
-    def _send_probe(self) -> None:
-        """While a socket is not read, only writing to it shows that its other end has gone."""
-        self._probe = None
-        if self._unread and self.is_open:
-            if self.writable.is_set():
-                self._ping()
-            self._probe_later()
 
     def _read_request(self, data: bytes) -> bytes:
         """Give the library the HTTP request alone, and return what follows it."""
@@ -255,10 +212,6 @@ class Connection(asyncio.Protocol):
                 self._request_received(event)
         self._flush()
         return message
-
-    def rest(self, units: int) -> None:
-        """Work that no bucket pays for slows the one who caused it."""
-        self._owed_rest_seconds += units * _REST_SECONDS
 
     def _request_received(self, request: Request) -> None:
         response = self._host.respond(request, self) or self._websocket.accept(request)
@@ -286,20 +239,20 @@ class Connection(asyncio.Protocol):
         if frame.opcode is Opcode.TEXT or frame.opcode is Opcode.BINARY:
             self._message_kind = WHOLE_TEXT if frame.opcode is Opcode.TEXT else WHOLE_BINARY
         elif frame.opcode is not Opcode.CONT:
-            self.rest(1)
+            self.intake.rest(1)
             return None
         message = frame.data
         if not frame.fin or self._fragments:
             self._fragments += message
             if not frame.fin:
-                self.rest(1)
+                self.intake.rest(1)
                 return None
             message, self._fragments = self._fragments, bytearray()
         return bytes(message)
 
     def _message_received(self, message: bytes, kind: int) -> Job | None:
         if self._peer is None:
-            self.rest(1)
+            self.intake.rest(1)
         elif kind == WHOLE_TEXT:
             return self._peer.text_received(message)
         elif self.is_binary:
@@ -341,6 +294,10 @@ class Connection(asyncio.Protocol):
         if self.is_open:
             self._write(frame_header(opcode | _FINAL * is_last, len(text)) + text)
 
+    def _probe(self) -> None:
+        if self.is_open and self.writable.is_set():
+            self._ping()
+
     def _ping(self) -> None:
         self._websocket.send_ping(b"")
         self._flush()
@@ -378,18 +335,6 @@ class Connection(asyncio.Protocol):
                 self._transport.write_eof()
         else:
             self._transport.close()
-
-    def hold_input(self) -> Callable[[], None]:
-        """Stop reading until the returned function is called."""
-        self._pauses += 1
-        if not self._transport.is_closing():
-            self._transport.pause_reading()
-        return self._release_input
-
-    def _release_input(self) -> None:
-        self._pauses -= 1
-        if not self._pauses and not self._transport.is_closing():
-            self._transport.resume_reading()
 
     def close(self, code: CloseCode, reason: str) -> None:
         self._end_session(reason)
@@ -457,7 +402,7 @@ class Connection(asyncio.Protocol):
         self._taken_bytes = taken_bytes
         if is_reading or not unsent_bytes:
             self._moved_at = now
-        if is_reading or self._was_heard or self._pauses:
+        if is_reading or self._was_heard or self.intake.holds:
             self._heard_at, self._was_heard, self._was_pinged = now, False, False
 
     def abort(self) -> None:

@@ -9,7 +9,7 @@ from clearing.registry.access import Token
 from engine.tethers import Tie
 from gateway.members import Member
 from gateway.outbox import Deferred
-from gateway.rates import LOGIN_UNITS
+from gateway.rates import LOGIN_SECONDS
 from gateway.resumes import Resume
 from wattbook.errors import RefusedError
 from wattbook.messages.session import LoggedIn, Login
@@ -70,7 +70,7 @@ class Logins:
             self._sequencer.instruct(tie, actor, participant)
             actor = tie.actor
         session.join(member, token, actor)
-        member.bucket.charge(LOGIN_UNITS)
+        member.bucket.charge(int(LOGIN_SECONDS * member.bucket.per_second))
         reply = LoggedIn(
             role=token.role,
             participant=None if participant is None else exchange.roster.name(participant),

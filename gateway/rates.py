@@ -11,7 +11,8 @@ from wattbook.messages.orders import OrderRejected
 # One unit is an order. A frame or a reply costs at least one for this many bytes.
 BYTES_PER_UNIT = 256
 BAD_MESSAGE_UNITS = 10
-LOGIN_UNITS = 100
+# A login costs so much of the rate, however low that is set.
+LOGIN_SECONDS = 0.001
 # The share of the server's time that one participant's slow requests can take in the long run.
 MOST_OF_THE_LOOP = 0.2
 

@@ -133,7 +133,7 @@ class Requests:
     def _check_nesting(self, request: ChangeRules) -> None:
         """It has the one field whose depth no type bounds."""
         nesting = self._server.guards.nesting
-        if outline_of(encode(request)).depth > nesting:
+        if 1 + outline_of(encode(request.changes)).depth > nesting:
             raise RefusedError("too_deep", f"this message nests over {nesting} deep")
 
     def _query(self, query: Request) -> Answering:

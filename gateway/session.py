@@ -51,7 +51,7 @@ class Session:
         self.actor = 0
         self.bucket = Bucket(guards.rate_before_login, guards.rate_before_login)
         self.delivery = Delivery(connection, guards.unsent_bytes, self.caught_up)
-        self.outbox = server.sequencer.new_outbox(self.delivery.deliver, connection.lane)
+        self.outbox = server.sequencer.new_outbox(self.delivery.deliver, connection.intake.lane)
         self.delivery.outbox = self.outbox
         self.requests = Requests(server, self)
         self.waiting = 0  # items in its member's backlog
@@ -131,7 +131,7 @@ class Session:
             commands = stamped_commands(engine, frame, self.participant, self.actor)
             self.member.submit(self, commands, {}, unpaid)
         except (InputError, RefusedError) as error:
-            self.connection.rest(1 + len(frame) // BYTES_PER_UNIT)
+            self.connection.intake.rest(1 + len(frame) // BYTES_PER_UNIT)
             self._answer_in_turn(as_message(error))
 
     def _take_long_frame(self, frame: bytes) -> Job:
@@ -163,7 +163,7 @@ class Session:
         if units:
             self.bucket.charge(max(least_units - units, 0))
         if refused:
-            self.connection.rest(refused + least_units)
+            self.connection.intake.rest(refused + least_units)
             self.tripped("rate")
 
     def _admit_one(self) -> int | None:

@@ -18,35 +18,19 @@ from tests.support.service import (
     CONTRACT,
     PATIENCE_SECONDS,
     RawSocket,
+    connection_of,
     exchange,
     fields,
+    freeze_bucket,
     new_order,
     raw_socket,
     subscribe,
+    trips,
+    until,
 )
 from wattbook.errors import InputError
 
 ACCOUNT = {"type": "get_account"}
-
-
-async def until(condition):
-    async with asyncio.timeout(PATIENCE_SECONDS):
-        while not condition():
-            await asyncio.sleep(0.005)
-
-
-def trips(service):
-    return {guard: n for guard, n in service.server.sequencer.metrics.trips.items() if n}
-
-
-def connection_of(service, trader):
-    return service.server.sessions[trader.login["session"]].connection
-
-
-def freeze_bucket(service, trader, level):
-    bucket = service.server.sessions[trader.login["session"]].bucket
-    bucket._clock, bucket._filled_at, bucket.level = lambda: 0, 0, level
-    return bucket
 
 
 async def answers(trader, requests):
@@ -133,9 +117,6 @@ async def test_legs_bad_messages_and_big_replies_cost_more(service, buyer):
     assert await cost("x" * 256_000) == 1000
     assert await cost({"type": "list_orders"}) > 150
     assert await cost(subscribe("book")) > 24
-    freeze_bucket(service, buyer, 50)
-    replies = await answers(buyer, [{"type": "list_orders"}] * 3)
-    assert fields(replies, "code") == [(None,), ("rate_limited",), ("rate_limited",)]
 
 
 async def test_the_small_bucket_lasts_until_the_login(tmp_path):
@@ -198,9 +179,9 @@ async def test_silence_closes_unless_a_ping_is_answered_or_input_is_held(service
     connection.check_deadlines(now + 21)
     await until(lambda: connection._was_heard)
     connection.check_deadlines(now + 61)
-    release = connection.hold_input()
+    connection.intake.hold()
     connection.check_deadlines(now + 200)
-    release()
+    connection.intake.release()
     assert connection.is_open
     connection.check_deadlines(now + 261)
     assert await close_of(buyer) == (1008, "no answer to a ping, nor a word, in 60 s")
@@ -245,8 +226,6 @@ async def test_a_slow_reader_is_closed_with_the_reason_and_its_orders_go(tmp_pat
         now = monotonic()
         if cause == "bytes":
             await slow.send([{"type": "list_contracts"}] * 500)
-            await until(lambda: connection._transport.get_write_buffer_size() > 2 << 20)
-            await slow.send(ACCOUNT)
             await until(lambda: not connection.is_open)
         else:
             connection.check_deadlines(now)

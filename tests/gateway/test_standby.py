@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import time
 from contextlib import AsyncExitStack, closing
 
 import pytest
@@ -16,6 +17,7 @@ from persistence.store import Store
 from tests.support.postgres import postgres, sql
 from tests.support.service import (
     CONTRACT,
+    PATIENCE_SECONDS,
     ServerProcess,
     add_trader,
     exchange,
@@ -92,6 +94,22 @@ async def test_a_leader_that_wakes_after_the_takeover_says_nothing(tmp_path, dat
                 assert old.process.wait(20) == 2 and "taken over" in old.output
                 async with Client([old.url, new.url], token) as trader:
                     assert await trader.open_orders() == []
+
+
+async def test_a_leader_whose_loop_is_stuck_is_replaced(tmp_path, database):
+    with pytest.raises(WattbookError, match="taken over"):
+        async with exchange(tmp_path, journal_url=database, lease_seconds=2) as old:
+            options = "--journal", database, "--standby"
+            new = await asyncio.to_thread(ServerProcess(tmp_path / "b", *options).start)
+            try:
+                # This holds the old leader's loop, and leaves its other threads running.
+                deadline = time.monotonic() + PATIENCE_SECONDS
+                while '"takeover"' not in new.output:
+                    assert time.monotonic() < deadline, "no takeover"
+                    time.sleep(0.05)
+            finally:
+                new.kill()
+            assert old.server.health() != "ok"
 
 
 async def test_restarting_postgresql_and_promoting_its_replica_lose_nothing(tmp_path):

@@ -180,6 +180,30 @@ def fields(messages, *names):
     return [tuple(map(message.get, names)) for message in messages]
 
 
+async def until(condition):
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        while not condition():
+            await asyncio.sleep(0.005)
+
+
+def trips(service):
+    return {guard: n for guard, n in service.server.sequencer.metrics.trips.items() if n}
+
+
+def session_of(service, trader):
+    return service.server.sessions[trader.login["session"]]
+
+
+def connection_of(service, trader):
+    return session_of(service, trader).connection
+
+
+def freeze_bucket(service, trader, level):
+    bucket = session_of(service, trader).bucket
+    bucket._clock, bucket._filled_at, bucket.level = lambda: 0, 0, level
+    return bucket
+
+
 def run_job(job):
     """All its slices at once. Returns its result."""
     try:
