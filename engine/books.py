@@ -3,10 +3,10 @@
 from compiled.instructions import clear, mix
 from compiled.jit import kernel, rare
 from engine import index
-from engine.ladder import close_ladder, ladder_row, new_level, open_ladder
+from engine.ladder import best_level, close_ladder, ladder_row, new_level, open_ladder
 from engine.pools import give_back, take
 from engine.state import NONE, Book, Core
-from wattbook.contracts import BYTE, FIRST_SHIFT
+from wattbook.contracts import BYTE, FIRST_SHIFT, NO_CONTRACT
 from wattbook.records import Refusal, Side
 from wattbook.units import MAX_PRICE
 
@@ -36,7 +36,7 @@ def open_book(core: Core, contract: int) -> int:
     clear(core.books[row])
     clear(core.statistics[row])
     core.statistics[row].opened_after_trade = core.counters.last_trade_id
-    core.books[row].contract = contract
+    core.books[row].contract = core.books[row].orders_contract = contract
     core.books[row].parked = new_level(core, 0)
     for side in range(2):
         open_ladder(core, core.ladders[ladder_row(row, side)])
@@ -45,14 +45,40 @@ def open_book(core: Core, contract: int) -> int:
 
 
 @kernel
-def close_book(core: Core, row: int) -> None:
+def first_order_in(core: Core, book: int) -> int:
+    """The best bid, or else the best ask, or else the first inactive order, or NONE."""
+    for side in range(2):
+        row = core.levels[best_level(core, core.ladders[ladder_row(book, side)])].first
+        if row != NONE:
+            return row
+    return core.levels[core.books[book].parked].first
+
+
+@rare
+def free_book(core: Core, row: int) -> None:
     """The book must be empty."""
     close_ladder(core, core.ladders[ladder_row(row, Side.BUY.value)])
     close_ladder(core, core.ladders[ladder_row(row, Side.SELL.value)])
     give_back(core.level_pool, core.levels, core.books[row].parked)
-    index.remove(core.book_index, hash_contract(core.books[row].contract), row)
     clear(core.books[row])
     give_back(core.book_pool, core.books, row)
+
+
+@kernel
+def close_book(core: Core, row: int) -> None:
+    """Nothing finds the book from now on. If it has orders, it waits in a chain to be emptied."""
+    book, closed = core.books[row], core.closed_books
+    index.remove(core.book_index, hash_contract(book.contract), row)
+    if first_order_in(core, row) == NONE:
+        free_book(core, row)
+        return
+    book.contract, book.barred, book.watched = NO_CONTRACT, Refusal.GATE_CLOSED, 0
+    book.next = NONE
+    if closed.first == NONE:
+        closed.first = row
+    else:
+        core.books[closed.last].next = row
+    closed.last = row
 
 
 @kernel
@@ -107,9 +133,17 @@ def terms_of(core: Core, contract: int, row: int) -> Book:
     """
     if row != NONE and not core.books[row].is_block:
         return core.books[row]
-    if not join_periods(core, core.draft, contract):
-        core.draft.quarters = 0
+    if core.draft.contract != contract:
+        core.draft.contract = contract
+        if not join_periods(core, core.draft, contract):
+            core.draft.quarters = 0
     return core.draft
+
+
+@kernel
+def forget_draft(core: Core) -> None:
+    """Periods' terms change only between batches, so a draft holds until the next."""
+    core.draft.contract, core.draft.quarters = NO_CONTRACT, 0
 
 
 @rare

@@ -3,16 +3,18 @@
 from compiled.instructions import prefetch
 from compiled.jit import EntryPoint, kernel
 from compiled.tables import Table
+from engine.books import forget_draft
 from engine.events import reject
 from engine.fills import cancel
 from engine.groups import obey_group
 from engine.ids import find_order
+from engine.lapses import end_early, may_have_lapsed_orders
 from engine.lookahead import DISTANCE, look_ahead
 from engine.matching import execute
 from engine.orders import admit, amend, set_aside
 from engine.state import NONE, Core
 from engine.sweeps import obey_exchange
-from engine.work import FREE_WORK, begin_run, bill, round_work
+from engine.work import FREE_WORK, begin_run, begin_step, bill, round_work
 from wattbook.records import Action, Command, Flag, Reason, Refusal
 
 # The loop hands its events over after this much work, so that their buffer has a bound.
@@ -29,6 +31,8 @@ def obey_order(core: Core, command: Command, hashed: int) -> None:
         reject(core, command, (Refusal.UNKNOWN_ORDER, 0, 0))
     elif command.action == Action.CANCEL:
         cancel(core, row, Reason.REQUESTED.value).flags |= Flag.REPLY
+    elif core.step.meets_lapsed and end_early(core, row):
+        reject(core, command, (Refusal.UNKNOWN_ORDER, 0, 0))
     elif command.action == Action.DEACTIVATE:
         set_aside(core, command, row)
     else:
@@ -51,6 +55,8 @@ def run_commands(
         begin_run(core)
     batch.time_ns = time_ns
     batch.events = batch.changes = batch.unlisted = batch.visits = 0
+    core.step.meets_lapsed = may_have_lapsed_orders(core)
+    forget_draft(core)
     most_work = max(min(budget - core.run.work, EVENTS_PER_ROUND), 1)
     number = hashed = start
     work = 0
@@ -62,6 +68,7 @@ def run_commands(
         prefetch(commands[min(number + 2 * DISTANCE, len(commands) - 1)])
         batch.command = number
         batch.actor = command.actor
+        begin_step(core)
         if command.action < Action.GROUP:
             obey_order(core, command, core.command_hashes[number].value)
         elif command.action == Action.GROUP:
@@ -70,7 +77,8 @@ def run_commands(
             obey_exchange(core, command)
         step_work = round_work(core) - work
         if step_work > FREE_WORK and command.action <= Action.GROUP:
-            bill(core, command.participant, step_work - FREE_WORK * (1 + command.legs))
+            free_work = FREE_WORK * (1 + command.legs) + core.step.work_of_others
+            bill(core, command.participant, step_work - free_work)
         work += step_work
         number += 1 + command.legs
     core.run.work += work

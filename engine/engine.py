@@ -13,8 +13,10 @@ from engine import upkeep
 from engine.commands import EVENTS_PER_ROUND, run_commands
 from engine.recovery import apply_events
 from engine.state import (
+    CLAIMS_EACH,
     GUESSES,
     MAX_BOOKS,
+    NO_LIMIT,
     NONE,
     TAPE_LENGTH,
     Book,
@@ -31,7 +33,7 @@ from wattbook.errors import WattbookError
 from wattbook.layout import CLIENT_ID_BYTES
 from wattbook.records import EVERY_PARTICIPANT, Command, Event, Happened, Refusal, Side
 from wattbook.rulebook import Rulebook
-from wattbook.units import MAX_LEGS, MAX_LOTS, NEVER, PRICE_SCALE
+from wattbook.units import MAX_LEGS, MAX_LOTS, MAX_PRICE, NEVER, PRICE_SCALE
 
 MAX_BATCH = 65_536
 UNLIMITED = 2**62
@@ -43,7 +45,13 @@ _SMALLEST_INDEX = 1 << 18
 _PLACES_AN_ID = 16
 _WORKING_TABLES = {
     "batch",
+    "step",
     "run",
+    "claimed",
+    "claim_at_hand",
+    "claims",
+    "claims_of",
+    "unfinished",
     "growth",
     "debtors",
     "bills",
@@ -85,6 +93,10 @@ class Engine:
             "debtors": EVERY_PARTICIPANT,
             "bills": EVERY_PARTICIPANT,
             "ladders": 2 * (MAX_BOOKS + 1),
+            "block_sizes": 2 * (MAX_BOOKS + 1),
+            "claims": (EVERY_PARTICIPANT + 1) * CLAIMS_EACH,
+            "claims_of": EVERY_PARTICIPANT + 1,
+            "unfinished": MAX_BATCH,
             "book_index": 2 * (MAX_BOOKS + 1),
             "id_index": _SMALLEST_INDEX,
             "stamped": MAX_BATCH,
@@ -105,6 +117,11 @@ class Engine:
         settings.self_trade = SelfTrade[rules.intraday.self_trade.upper()]
         settings.max_orders = limits.open_orders
         settings.max_orders_each = limits.open_orders_each
+        settings.max_quotes_each = limits.open_quotes_each or NO_LIMIT
+        settings.iceberg_slices = limits.iceberg_slices or NO_LIMIT
+        settings.trades_at_once = limits.trades_at_once or NO_LIMIT
+        settings.orders_at_once = limits.orders_at_once or NO_LIMIT
+        settings.sweeps_in_slices = self.sweeps_in_slices = bool(limits.orders_at_once)
         self._shortest_minutes = min(rules.period_minutes)
         self._positions_per_day = LONGEST_DAY_HOURS * 60 // self._shortest_minutes
         self._make_room_for_orders(limits.open_orders)
@@ -121,8 +138,10 @@ class Engine:
         self._grow("events", most_events)
         self._grow("changes", 2 * most_events)
         self._grow("orders", count + 1)
+        self._grow("signposts", count + 1)
         self._grow("expiries", count + 2)
         self._grow("levels", count + 4 * MAX_BOOKS)
+        self._grow("hidden", len(self.core.levels))
         self._grow("nodes", 2 * len(self.core.levels))
 
     def _grow(self, name: str, length: int) -> None:
@@ -148,10 +167,13 @@ class Engine:
         participants = core.counters.participants
         rows = {
             "orders": core.order_pool.highest + 1,
+            "signposts": core.order_pool.highest + 1,
             "levels": core.level_pool.highest + 1,
+            "hidden": core.level_pool.highest + 1,
             "nodes": core.node_pool.highest + 1,
             "books": core.book_pool.highest + 1,
             "ladders": 2 * (core.book_pool.highest + 1),
+            "block_sizes": 2 * (core.book_pool.highest + 1),
             "statistics": core.book_pool.highest + 1,
             "tape": core.counters.last_trade_id + 1,
             "expiries": core.counters.expiries + 1,
@@ -212,6 +234,17 @@ class Engine:
         core = self.core
         debtors = Note.packing.iter_unpack(core.debtors.head(core.run.debtors))
         return {participant: core.bills[participant].work for (participant,) in debtors}
+
+    def unfinished(self) -> list[Command]:
+        """The commands that carry on the sweeps which the last run left."""
+        return list(Command.each(bytes(self.core.unfinished.head(self.core.run.unfinished))))
+
+    def stake_claims(self, owner: int, commands: bytes) -> None:
+        """Keep the orders that these sweeps of an owner have yet to reach from trading."""
+        upkeep.stake_claims(self.core, owner, in_place(commands))
+
+    def free_emptied_books(self) -> None:
+        upkeep.free_emptied_books(self.core)
 
     def _name_unknown_contracts(self, buffer: memoryview) -> None:
         """The kernel has no calendar: to it, every contract without a book has a closed gate."""
@@ -286,7 +319,9 @@ class Engine:
         return self.position_span(whole_day)
 
     def forget_positions(self, zone: int, day: date) -> None:
-        self.positions()[:, self._day_span(zone, day)] = 0
+        # What is offered falls to nothing by itself, once the day's closed books are emptied.
+        for column in ("net_sold_kw", "sold_kw", "sale_ceiling_kw"):
+            self.positions()[column][:, self._day_span(zone, day)] = 0
 
     def net_sold_on(self, participant: int, contract: Contract) -> list[int]:
         """Sales less purchases in kW, in each of the market's shortest periods of a contract."""
@@ -305,16 +340,20 @@ class Engine:
         quarters = self._shortest_minutes // 15
         return {seller: total * quarters for seller, total in enumerate(totals.tolist()) if total}
 
-    def levels(self, book_row: int, side: Side, depth: int = 2**62) -> list[tuple[int, int]]:
-        """The price and shown kW of a side's levels, best first."""
-        count = upkeep.list_levels(self.core, 2 * book_row + side, depth)
+    def levels(
+        self, book_row: int, side: Side, depth: int = UNLIMITED, after_price: int | None = None
+    ) -> list[tuple[int, int]]:
+        """The price and shown kW of a side's levels, best first: all, or those past a price."""
         sign = 1 if side == Side.BUY else -1
+        below_merit = MAX_PRICE + 1 if after_price is None else sign * after_price
+        count = upkeep.list_levels(self.core, 2 * book_row + side, below_merit, depth)
         levels = LevelChange.packing.iter_unpack(self.core.changes.head(count))
         return [(sign * merit, shown_kw) for shown_kw, _, merit in levels]
 
-    def orders_of(self, participant: int) -> bytes:
-        """A participant's open orders, each described by an `Event` record."""
-        return bytes(self.core.events.head(upkeep.list_orders(self.core, participant)))
+    def orders_of(self, participant: int, from_id: int = 1, most: int = UNLIMITED) -> bytes:
+        """A participant's open orders, oldest first, each described by an `Event` record."""
+        count = upkeep.list_orders(self.core, participant, max(from_id, 1), most)
+        return bytes(self.core.events.head(count))
 
     def dump(self) -> dict[str, memoryview]:
         """Live views of all state, for a snapshot."""

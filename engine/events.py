@@ -33,7 +33,7 @@ def describe(core: Core, event: Event, order: Order) -> None:
     event.revision = order.revision
     event.fee = order.fee
     event.order_id = order.order_id
-    event.contract = core.books[order.book].contract
+    event.contract = core.books[order.book].orders_contract
     event.client_id = order.client_id
     event.peak_kw = order.peak_kw
     event.peak_delta = order.peak_delta

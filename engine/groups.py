@@ -8,12 +8,13 @@ from compiled.tables import Table
 from engine.books import find_book, terms_of
 from engine.events import emit_reply, reject
 from engine.fills import discard
+from engine.foresight import might_fill, trades_to_fill
 from engine.ids import find_order
-from engine.matching import can_fill, execute
+from engine.matching import execute, obstacle
 from engine.orders import accept
-from engine.state import NONE, Core
+from engine.state import NO_LIMIT, NONE, Core
 from engine.transitions import hold
-from engine.vetting import flawed, refused, vet_new
+from engine.vetting import check_room_to_quote, flawed, refused, vet_new
 from risk.checks import PASSED, Verdict, escrow_needed
 from wattbook.records import Command, Execution, Flag, Flaw, Grouping, Happened, Reason, Refusal
 from wattbook.units import MAX_LOTS
@@ -116,17 +117,33 @@ def vet_together(
 
 
 @kernel
+def linked_obstacle(core: Core, legs: int) -> Reason:
+    """No book is walked until every leg has passed the quick test."""
+    for leg in range(legs):
+        if not might_fill(core, core.orders[core.legs[leg].row]):
+            return Reason.FOK_KILLED
+    for leg in range(legs):
+        trades = trades_to_fill(core, core.orders[core.legs[leg].row])
+        reason = obstacle(core, trades)
+        if reason != Reason.NONE:
+            return reason
+        core.step.trades_left -= trades
+    return Reason.NONE
+
+
+@kernel
 def enter_linked(core: Core, commands: Table[Command], first: int, end: int) -> None:
-    all_fill = True
     for number in range(first, end):
-        row = core.legs[number - first].row = accept_leg(core, commands[number], number, 0)
-        all_fill = all_fill and can_fill(core, core.orders[row])
+        core.legs[number - first].row = accept_leg(core, commands[number], number, 0)
+    reason = linked_obstacle(core, end - first)
+    # The legs are known to fit the step together, and none may now fail.
+    core.step.trades_left = core.step.looks_left = NO_LIMIT
     for number in range(first, end):
-        if all_fill:
+        if reason == Reason.NONE:
             execute_leg(core, core.legs[number - first].row, number)
         else:
             core.batch.command = number
-            discard(core, core.legs[number - first].row, Reason.FOK_KILLED)
+            discard(core, core.legs[number - first].row, reason)
 
 
 @kernel
@@ -178,6 +195,8 @@ def enter_each(
         if only_withdraws(leg, mode):
             continue
         verdict = shared if refused(shared) else vet_leg(core, leg, number, 0)
+        if flags and not refused(verdict):
+            verdict = check_room_to_quote(core, leg.participant)
         if refused(verdict):
             reject_leg(core, leg, number, verdict)
         else:

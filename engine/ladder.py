@@ -48,6 +48,14 @@ def close_ladder(core: Core, ladder: Ladder) -> None:
 
 
 @kernel
+def first_level_below(core: Core, ladder: Ladder, merit: int) -> int:
+    """The best level that is worse than this merit. It may be the end level."""
+    node = core.nodes[tree.find_leaf(core, ladder, merit - 1)]
+    lane = count_up_to(node.merits, merit - 1) - 1
+    return node.children[lane] if lane >= 0 else core.levels[node.children[0]].next
+
+
+@kernel
 def level_for(core: Core, ladder: Ladder, merit: int) -> int:
     """The level with this merit, made if there is none."""
     leaf = tree.find_leaf(core, ladder, merit)
@@ -114,11 +122,15 @@ def note_change(core: Core, ladder: int, level: Level) -> None:
 
 
 @kernel
-def add_shown(core: Core, order: Order, power_kw: int) -> None:
-    """Change what the order's level shows, and note it if anyone subscribes to the book."""
-    level = core.levels[order.level]
-    level.shown_kw += power_kw
-    if core.books[order.book].watched:
+def add_power(core: Core, order: Order, shown_kw: int, open_kw: int) -> None:
+    """Change what the order's level holds, and note it if anyone subscribes to the book."""
+    level, book = core.levels[order.level], core.books[order.book]
+    level.shown_kw += shown_kw
+    if open_kw != shown_kw:
+        core.hidden[order.level].power_kw += open_kw - shown_kw
+    if book.keeps_totals:
+        tree.forget_totals(core, level.leaf)
+    if book.watched:
         note_change(core, ladder_row(order.book, order.side), level)
 
 
@@ -131,7 +143,7 @@ def rest(core: Core, row: int) -> None:
         return
     ladder = core.ladders[ladder_row(order.book, order.side)]
     join_queue(core, level_for(core, ladder, merit_of(order.side, order.price)), row)
-    add_shown(core, order, order.shown_kw)
+    add_power(core, order, order.shown_kw, order.open_kw)
 
 
 @kernel
@@ -143,7 +155,7 @@ def lift(core: Core, order: Order) -> None:
     if order.flags & Flag.INACTIVE:
         leave_queue(core, core.levels[level_row], order)
         return
-    add_shown(core, order, -order.shown_kw)
+    add_power(core, order, -order.shown_kw, -order.open_kw)
     leave_queue(core, core.levels[level_row], order)
     if core.levels[level_row].first == NONE:
         drop_level(core, core.ladders[ladder_row(order.book, order.side)], level_row)

@@ -4,70 +4,43 @@ Trading Rules 3.5.8; Market Design 6.4.
 """
 
 from compiled.jit import kernel, rare
-from engine.blocks import (
-    best_within_limit,
-    match_block,
-    next_within_limit,
-    smallest_counterpart_kw,
-)
+from engine.blocks import match_block
 from engine.fills import cancel, crosses, discard, far_side, is_self_trade, tradable_kw, trade
-from engine.ladder import best_level, merit_of, rest
-from engine.state import NONE, Core, Order, SelfTrade
+from engine.foresight import CANNOT_FILL, trades_to_fill
+from engine.ladder import best_level, rest
+from engine.lapses import end_early, has_lapsed
+from engine.state import Core, SelfTrade
 from wattbook.records import Execution, Flag, Reason
 
 
 @kernel
-def hidden_kw_within(resting: Order, worst_merit: int) -> int:
-    """How much of an iceberg's hidden part would show at that merit or better."""
-    room = merit_of(resting.side, resting.price) - worst_merit
-    hidden_kw = resting.open_kw - resting.shown_kw
-    if room < 0:
-        return 0
-    if resting.peak_delta == 0:
-        return hidden_kw
-    return min(hidden_kw, room // abs(resting.peak_delta) * resting.peak_kw)
+def obstacle(core: Core, trades: int) -> Reason:
+    """Why an order that fills whole in so many trades, or not at all, is killed."""
+    if trades == CANNOT_FILL:
+        return Reason.FOK_KILLED
+    return Reason.MATCH_LIMIT if trades > core.step.trades_left else Reason.NONE
 
 
 @rare
-def can_fill(core: Core, incoming: Order) -> bool:
-    """Would matching fill the incoming order whole?"""
-    if core.books[incoming.book].is_block:
-        return smallest_counterpart_kw(core, incoming) > 0
-    wanted_kw, worst_merit = incoming.open_kw, -merit_of(incoming.side, incoming.price)
-    stop = best_within_limit(core, incoming)
-    while stop != NONE and wanted_kw > 0:
-        resting = core.orders[stop]
-        if not is_self_trade(core, resting, incoming):
-            wanted_kw -= resting.shown_kw
-        elif core.settings.self_trade == SelfTrade.CANCEL_INCOMING:
-            # Matching would end here, before any new slice at this price.
-            worst_merit = merit_of(resting.side, resting.price) + 1
-            break
-        stop = next_within_limit(core, resting, incoming)
-    row = best_within_limit(core, incoming)
-    while row != stop and wanted_kw > 0:
-        resting = core.orders[row]
-        if not is_self_trade(core, resting, incoming):
-            wanted_kw -= hidden_kw_within(resting, worst_merit)
-        row = next_within_limit(core, resting, incoming)
-    return wanted_kw <= 0
-
-
-@rare
-def sweep(core: Core, incoming_row: int) -> bool:
-    """Trade the incoming order against the far side. False if it met its owner and must go."""
+def sweep(core: Core, incoming_row: int) -> Reason:
+    """Trade the incoming order against the far side. Returns why its rest must go, if it must."""
     incoming = core.orders[incoming_row]
     ladder = far_side(core, incoming)
     while incoming.open_kw > 0 and crosses(core, best_level(core, ladder), incoming):
+        if core.step.trades_left <= 0:
+            return Reason.MATCH_LIMIT
         resting_row = core.levels[best_level(core, ladder)].first
         resting = core.orders[resting_row]
-        if not is_self_trade(core, resting, incoming):
+        if has_lapsed(core, resting):
+            end_early(core, resting_row)
+        elif not is_self_trade(core, resting, incoming):
             trade(core, resting_row, incoming_row, min(resting.shown_kw, tradable_kw(incoming)))
         elif core.settings.self_trade == SelfTrade.CANCEL_RESTING:
             discard(core, resting_row, Reason.SELF_TRADE)
         else:
-            return False
-    return True
+            return Reason.SELF_TRADE
+        core.step.trades_left -= 1
+    return Reason.NONE
 
 
 @kernel
@@ -75,12 +48,16 @@ def match(core: Core, row: int) -> Reason:
     """Make the order's trades. Returns a reason to cancel what is left, if there is one."""
     incoming = core.orders[row]
     if crosses(core, best_level(core, far_side(core, incoming)), incoming):
+        reason = Reason.NONE
         if core.books[incoming.book].is_block:
-            match_block(core, row)
-        elif incoming.execution == Execution.FOK and not can_fill(core, incoming):
-            return Reason.FOK_KILLED
-        elif not sweep(core, row):
-            return Reason.SELF_TRADE
+            reason = Reason.NONE if match_block(core, row) else Reason.MATCH_LIMIT
+        else:
+            if incoming.execution == Execution.FOK:
+                reason = obstacle(core, trades_to_fill(core, incoming))
+            if reason == Reason.NONE:
+                reason = sweep(core, row)
+        if reason != Reason.NONE:
+            return reason
     if incoming.execution == Execution.IOC:
         return Reason.IOC_REMAINDER
     return Reason.FOK_KILLED if incoming.execution == Execution.FOK else Reason.NONE

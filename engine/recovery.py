@@ -4,7 +4,7 @@ from compiled.instructions import prefetch
 from compiled.jit import EntryPoint, kernel
 from compiled.tables import Table
 from engine import index
-from engine.books import find_book, terms_of
+from engine.books import find_book, forget_draft, terms_of
 from engine.ids import find_order, hash_id
 from engine.ladder import rest
 from engine.lookahead import DISTANCE
@@ -46,6 +46,7 @@ def apply_event(core: Core, event: Event) -> bool:
 def apply_events(core: Core, events: Table[Event]) -> int:
     """Returns how many could be applied."""
     core.batch.changes = 0
+    forget_draft(core)
     for number in range(len(events)):
         event = events[number]
         coming = events[min(number + DISTANCE, len(events) - 1)]

@@ -9,11 +9,15 @@ from wattbook.layout import I32, I64, U8, U16, U32, ClientId, Record
 from wattbook.records import Command, Event
 
 NONE = 0
+# A limit that the rulebook does not set. Times any quantity, it fits 64 bits.
+NO_LIMIT = 2**32
 MAX_BOOKS = 65_535
 # Blocks get a book only while fewer than this are open, which leaves room for every period.
 MAX_BOOKS_WITH_BLOCKS = 45_000
 TAPE_LENGTH = 1 << 18
 GUESSES = 32
+# Matching knows of so many pending sweeps of each owner.
+CLAIMS_EACH = 64
 
 
 class SelfTrade(IntEnum):
@@ -33,6 +37,11 @@ class Settings(Record):
     max_orders: I64
     max_orders_each: I64
     positions_per_participant: I64
+    max_quotes_each: I64
+    iceberg_slices: I64
+    trades_at_once: I64
+    orders_at_once: I64
+    sweeps_in_slices: I64
 
 
 class Salt(Record):
@@ -64,11 +73,45 @@ class Batch(Record):
     visits: I64  # work that wrote no event
 
 
+class Step(Record):
+    """What the order, basket or mass quote at hand may still do."""
+
+    trades_left: I64
+    looks_left: I64  # at resting orders, to learn whether it can fill
+    work_of_others: I64  # ending their lapsed orders, for which they are billed
+    meets_lapsed: I64  # some resting orders may have lapsed
+
+
 class Run(Record):
     """The cost of all rounds of the latest batch."""
 
     work: I64
     debtors: I64
+    unfinished: I64
+    seek_steps: I64  # along owners' lists, to where a slice or a page begins
+
+
+class Claim(Record):
+    """Which of its owner's orders a sweep ends, and how. The fields are its command's."""
+
+    last_order_id: I64
+    contract: I64
+    session: U32
+    actor: U32
+    action: U8
+    mode: U8
+    reason: U8
+
+
+class Count(Record):
+    count: I64
+
+
+class Chain(Record):
+    """Books whose gate has closed on more orders than a slice ends, oldest first."""
+
+    first: I32
+    last: I32
 
 
 class Bill(Record):
@@ -121,6 +164,19 @@ class Order(Record):
     flags: U16
 
 
+class Signpost(Record):
+    """In the same row as its order."""
+
+    previous: I32
+    next: I32
+
+
+class Hidden(Record):
+    """What the icebergs at a level do not show, in the same row as the level."""
+
+    power_kw: I64
+
+
 class Level(Record):
     """The queue of orders at one price, oldest first."""
 
@@ -142,7 +198,9 @@ class Node(Record):
     is_inner: I32  # a leaf's children are levels
     parent: I32
     next: I32
-    to_whole_cache_lines: Annotated[bytes, "48s"]
+    total_kw: I64  # of all orders beneath it, while it `is_summed`
+    is_summed: I64
+    to_whole_cache_lines: Annotated[bytes, "32s"]
 
 
 class Ladder(Record):
@@ -152,19 +210,28 @@ class Ladder(Record):
     end: I32  # an empty level that closes the ring of levels; its `next` is the best
 
 
+class BlockSizes(Record):
+    """Of the blocks offered on a side since it was last empty, in the same row as its ladder."""
+
+    least_kw: I32
+    step_kw: I32  # their greatest common divisor
+
+
 class Book(Record):
-    contract: I64
+    contract: I64  # NO_CONTRACT once its gate has closed
+    orders_contract: I64  # stays until its last order has gone
     min_price: I32
     max_price: I32
-    quarters: I32
     first_position: I32
-    position_count: I32
+    quarters: U16
+    position_count: U16
     next: I32
     parked: I32  # a level outside the ladders that holds the inactive orders
     barred: U8  # the Refusal that new orders get, if any
     is_block: U8
     watched: U8
     marked: U8  # only while a group is being vetted
+    keeps_totals: U8
 
 
 class Statistics(Record):
@@ -220,7 +287,10 @@ class Member(Record):
     seq: I64
     first_owned: I32
     last_owned: I32
-    open_orders: I64
+    open_orders: I32
+    open_quotes: I32
+    first_signpost: I32
+    last_signpost: I32
 
 
 class Slot(Record):
@@ -245,7 +315,11 @@ class Core(Tables):
     salt: Salt
     counters: Counters
     batch: Batch
+    step: Step
     run: Run
+    claimed: Count  # of all owners
+    claim_at_hand: Claim
+    closed_books: Chain
     growth: Growth
     wire: Wire
     order_pool: Pool
@@ -254,7 +328,9 @@ class Core(Tables):
     book_pool: Pool
     draft: Book  # what a block's book would be, worked out from its periods
     orders: Table[Order]
+    signposts: Table[Signpost]
     levels: Table[Level]
+    hidden: Table[Hidden]
     nodes: Table[Node]
     books: Table[Book]
     statistics: Table[Statistics]
@@ -264,7 +340,11 @@ class Core(Tables):
     guesses: Table[Note]
     debtors: Table[Note]
     bills: Table[Bill]
+    claims: Table[Claim]  # CLAIMS_EACH rows for each owner
+    claims_of: Table[Count]
+    unfinished: Table[Command]
     ladders: Table[Ladder]
+    block_sizes: Table[BlockSizes]
     book_index: Table[Slot]
     id_index: Table[Slot]
     spare_index: Table[Slot]

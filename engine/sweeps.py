@@ -1,98 +1,126 @@
-"""The exchange's own commands, each of which ends or deactivates many orders."""
+"""The exchange's own commands, each of which ends or deactivates many orders.
 
+A run does one slice of them, `orders_at_once` of work. A command that it cannot finish is noted
+in `core.unfinished`, in the form that will carry it on.
+"""
+
+from compiled.instructions import copy
 from compiled.jit import kernel, rare
-from engine.books import MOST_PERIODS, find_book, first_period, spanning, terms_of
-from engine.fills import cancel, deactivate, discard
-from engine.ladder import best_level, ladder_row
-from engine.state import NONE, Core, Order
-from engine.vetting import check_form, check_slices, refused
-from wattbook.contracts import ZONE_SHIFT
-from wattbook.records import EVERY_PARTICIPANT, Action, Command, Flag, Reason, Refusal, Scope
+from engine.books import MOST_PERIODS, find_book, first_order_in, first_period, spanning
+from engine.fills import discard
+from engine.lapses import end, has_expired_orders, lapse_under
+from engine.owned import first_from, rank_of
+from engine.state import NONE, Claim, Core
+from engine.work import round_work
+from wattbook.records import EVERY_PARTICIPANT, Action, Command, Reason
 
 
 @kernel
-def empty_book(core: Core, book: int) -> None:
-    """Emits CANCELLED for the bids, the asks, and then the inactive orders."""
-    for side in range(2):
-        ladder = core.ladders[ladder_row(book, side)]
-        while best_level(core, ladder) != ladder.end:
-            discard(core, core.levels[best_level(core, ladder)].first, Reason.GATE_CLOSED)
-    parked = core.levels[core.books[book].parked]
-    while parked.first != NONE:
-        discard(core, parked.first, Reason.GATE_CLOSED)
+def is_slice_over(core: Core) -> bool:
+    return core.run.work + round_work(core) >= core.settings.orders_at_once
+
+
+@rare
+def leave_unfinished(core: Core, command: Command) -> Command:
+    rest = core.unfinished[core.run.unfinished]
+    core.run.unfinished += 1
+    copy(rest, command)
+    return rest
+
+
+@rare
+def empty_book(core: Core, book: int) -> bool:
+    """Emits CANCELLED for the bids, the asks, and then the inactive orders. False if some stay."""
+    row = first_order_in(core, book)
+    while row != NONE and not is_slice_over(core):
+        discard(core, row, Reason.GATE_CLOSED)
+        row = first_order_in(core, book)
+    return row == NONE
 
 
 @kernel
-def close_gate(core: Core, contract: int) -> None:
+def close_gate(core: Core, contract: int) -> bool:
     """Empty a period's book and those of the blocks that include it (Trading Rules 3.5.12)."""
     period = first_period(contract)
     for first in range(1, period + 1):
         for last in range(period, MOST_PERIODS + 1):
             book = find_book(core, spanning(contract, first, last))
-            if book != NONE:
-                empty_book(core, book)
+            if book != NONE and not empty_book(core, book):
+                return False
+    return True
+
+
+@kernel
+def empty_closed_books(core: Core) -> bool:
+    book = core.closed_books.first
+    while book != NONE and empty_book(core, book):
+        book = core.books[book].next
+    return book == NONE
 
 
 @kernel
 def expire(core: Core) -> None:
-    while core.counters.expiries and core.expiries[1].expires_ns <= core.batch.time_ns:
+    """What is left needs no note: it is still at the top of the heap."""
+    while has_expired_orders(core) and not is_slice_over(core):
         discard(core, core.expiries[1].row, Reason.EXPIRED)
 
 
 @kernel
-def reason_against(core: Core, order: Order) -> Reason:
-    """Why the order may not stay in the book, if there is a reason."""
-    book = terms_of(core, core.books[order.book].contract, order.book)
-    if core.accounts[order.participant].bars:
-        return Reason.SUSPENDED
-    if book.barred == Refusal.HALTED:
-        return Reason.HALTED
-    hidden_kw = order.open_kw - order.shown_kw
-    if refused(check_form(core, book, order.price, order.open_kw)) or refused(
-        check_slices(book, order.price, hidden_kw, order.peak_kw, order.peak_delta)
-    ):
-        return Reason.RULES_CHANGED
-    return Reason.NONE
+def stake(claim: Claim, command: Command) -> None:
+    claim.last_order_id = command.last_order_id
+    claim.contract = command.contract
+    claim.session = command.session
+    claim.actor = command.actor
+    claim.action = command.action
+    claim.mode = command.mode
+    claim.reason = command.reason
 
 
 @kernel
-def is_in_scope(core: Core, order: Order, command: Command) -> bool:
-    contract = core.books[order.book].contract
-    if command.mode == Scope.ZONE:
-        return contract >> ZONE_SHIFT == command.contract >> ZONE_SHIFT
-    if command.mode == Scope.CONTRACT:
-        return contract == command.contract
-    return command.mode == Scope.MARKET or order.actor == command.session
+def sweep_owner(core: Core, participant: int, from_rank: int, claim: Claim) -> int:
+    """Returns the order before which the slice ended, or NONE."""
+    row = first_from(core, participant, from_rank)
+    while row != NONE and rank_of(core.orders[row]) <= claim.last_order_id:
+        if is_slice_over(core):
+            return row
+        following = core.orders[row].next_owned
+        lapse = lapse_under(core, core.orders[row], claim)
+        if lapse[0] == Reason.NONE:
+            core.batch.visits += 1
+        else:
+            end(core, row, lapse)
+        row = following
+    return NONE
 
 
 @kernel
-def visit(core: Core, row: int, command: Command) -> None:
-    order = core.orders[row]
-    if not is_in_scope(core, order, command):
-        return
-    if command.action == Action.CANCEL_MANY:
-        cancel(core, row, command.reason)
-    elif not order.flags & Flag.INACTIVE:
-        is_review = command.action == Action.REVIEW
-        reason = reason_against(core, order).value if is_review else command.reason
-        if reason != Reason.NONE:
-            deactivate(core, row, reason)
+def sweep_owners(core: Core, command: Command) -> None:
+    claim, is_everyone = core.claim_at_hand, command.participant == EVERY_PARTICIPANT
+    stake(claim, command)
+    if not command.sweep_id:
+        claim.last_order_id = core.counters.last_order_id
+    first = command.from_participant if is_everyone else command.participant
+    for participant in range(first, core.counters.participants if is_everyone else first + 1):
+        is_resumed = command.sweep_id != 0 and participant == first
+        from_rank = command.from_rank if is_resumed else -claim.last_order_id
+        row = sweep_owner(core, participant, from_rank, claim)
+        if row != NONE:
+            rest = leave_unfinished(core, command)
+            rest.last_order_id = claim.last_order_id
+            rest.from_participant, rest.from_rank = participant, rank_of(core.orders[row])
+            return
 
 
 @rare
 def obey_exchange(core: Core, command: Command) -> None:
-    if command.action == Action.CLOSE_CONTRACT:
-        close_gate(core, command.contract)
-    elif command.action == Action.EXPIRE:
+    if command.action == Action.EXPIRE:
         expire(core)
+    elif command.action == Action.CLOSE_CONTRACT:
+        if not close_gate(core, command.contract):
+            rest = leave_unfinished(core, command)
+            rest.action, rest.participant, rest.contract = Action.EMPTY_CLOSED, EVERY_PARTICIPANT, 0
+    elif command.action == Action.EMPTY_CLOSED:
+        if not empty_closed_books(core):
+            leave_unfinished(core, command)
     else:
-        is_everyone = command.participant == EVERY_PARTICIPANT
-        first = 0 if is_everyone else command.participant
-        for participant in range(first, core.counters.participants if is_everyone else first + 1):
-            row = core.members[participant].first_owned
-            while row != NONE:
-                following = core.orders[row].next_owned
-                events = core.batch.events
-                visit(core, row, command)
-                core.batch.visits += events == core.batch.events
-                row = following
+        sweep_owners(core, command)

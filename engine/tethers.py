@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from engine.pending_sweeps import Sweeps
 from wattbook.errors import RefusedError
 from wattbook.log import Fact, Tagged
 from wattbook.messages.session import OnDisconnect
@@ -33,13 +34,15 @@ class TethersState(Struct):
 
 
 class Tethers(Segment[TethersState]):
-    def __init__(self) -> None:
+    def __init__(self, sweeps: Sweeps) -> None:
         self.state = TethersState()
+        self._sweeps = sweeps
 
     def free_actor(self, token_id: int) -> int:
-        """An actor that names the token and no other open session."""
+        """An actor that names the token and no other session, open or still being swept."""
+        being_swept = self._sweeps.sessions()
         for actor in range(token_id | 1 << TOKEN_BITS, 2**32, 1 << TOKEN_BITS):
-            if actor not in self.state.tethers:
+            if actor not in self.state.tethers and actor not in being_swept:
                 return actor
         raise RefusedError("too_many_sessions", "this token has too many sessions open")
 

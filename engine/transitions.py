@@ -1,14 +1,17 @@
 """What each event does to the state. Live trading and recovery both go through these."""
 
-from compiled.jit import kernel
+from math import gcd
+
+from compiled.jit import kernel, rare
 from engine import expiry, tape
 from engine.books import first_position, open_block
 from engine.ids import file_closed, file_open
-from engine.ladder import add_shown, lift
+from engine.ladder import add_power, best_level, ladder_row, lift
+from engine.owned import disown, own
 from engine.pools import give_back, take
 from engine.state import NONE, Book, Core, Order
 from risk.checks import add_offered, add_sold, charge, escrow_needed
-from wattbook.records import TOKEN_MASK, Event, Flag, Happened, Side
+from wattbook.records import TOKEN_MASK, Event, Execution, Flag, Happened, Side
 
 
 @kernel
@@ -29,29 +32,17 @@ def reserve(core: Core, order: Order, power_kw: int) -> None:
         hold(core, order.participant, book, order.side, needed, power_kw)
 
 
-@kernel
-def own(core: Core, row: int) -> None:
-    """Quotes go first in their owner's list, so that a mass quote need not walk the rest."""
-    order = core.orders[row]
-    member = core.members[order.participant]
-    is_quote = order.flags & Flag.QUOTE
-    order.previous_owned = NONE if is_quote else member.last_owned
-    order.next_owned = member.first_owned if is_quote else NONE
-    core.orders[order.previous_owned].next_owned = row
-    core.orders[order.next_owned].previous_owned = row
-    member.first_owned = row if order.previous_owned == NONE else member.first_owned
-    member.last_owned = row if order.next_owned == NONE else member.last_owned
-    member.open_orders += 1
-
-
-@kernel
-def disown(core: Core, order: Order) -> None:
-    member = core.members[order.participant]
-    core.orders[order.previous_owned].next_owned = order.next_owned
-    core.orders[order.next_owned].previous_owned = order.previous_owned
-    member.first_owned = order.next_owned if order.previous_owned == NONE else member.first_owned
-    member.last_owned = order.previous_owned if order.next_owned == NONE else member.last_owned
-    member.open_orders -= 1
+@rare
+def note_block_size(core: Core, order: Order) -> None:
+    """It is noted before it is matched, where live trading and recovery have the same book."""
+    if order.flags & Flag.INACTIVE or order.execution in (Execution.IOC.value, Execution.FOK.value):
+        return
+    row = ladder_row(order.book, order.side)
+    sizes, ladder = core.block_sizes[row], core.ladders[row]
+    if best_level(core, ladder) == ladder.end:
+        sizes.least_kw = sizes.step_kw = order.open_kw
+    sizes.least_kw = min(sizes.least_kw, order.open_kw)
+    sizes.step_kw = gcd(sizes.step_kw, order.open_kw)
 
 
 @kernel
@@ -63,13 +54,15 @@ def take_terms(core: Core, order: Order, event: Event) -> None:
     order.revision = event.revision
     order.flags = event.flags & (Flag.INACTIVE.value | Flag.QUOTE.value)
     reserve(core, order, order.open_kw)
+    if core.books[order.book].is_block:
+        note_block_size(core, order)
 
 
 @kernel
 def close_order(core: Core, row: int) -> None:
     order = core.orders[row]
     lift(core, order)
-    disown(core, order)
+    disown(core, row)
     file_closed(core, row)
     if order.expires_ns:
         expiry.forget(core, order)
@@ -143,7 +136,7 @@ def apply_traded(core: Core, event: Event, row: int) -> None:
     book_trade(core, event, order.book)
     tape.record(core, event, order.book)
     if order.level != NONE:
-        add_shown(core, order, event.shown_kw - order.shown_kw)
+        add_power(core, order, event.shown_kw - order.shown_kw, -event.power_kw)
     order.open_kw = event.open_kw
     order.shown_kw = event.shown_kw
     order.revision = event.revision

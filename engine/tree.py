@@ -25,7 +25,7 @@ def new_node(core: Core, is_inner: int, parent: int) -> int:
     node = core.nodes[row]
     for lane in range(LANE_COUNT):
         node.merits[lane] = UNUSED
-    node.count = 0
+    node.count = node.is_summed = 0
     node.is_inner = is_inner
     node.parent = parent
     return row
@@ -55,11 +55,20 @@ def find_leaf(core: Core, ladder: Ladder, merit: int) -> int:
 
 
 @rare
+def forget_totals(core: Core, row: int) -> None:
+    """Something beneath this node changes. The root's parent, row NONE, is never summed."""
+    while core.nodes[row].is_summed:
+        core.nodes[row].is_summed = 0
+        row = core.nodes[row].parent
+
+
+@rare
 def split(core: Core, ladder: Ladder, row: int) -> None:
     """Split a full node, or its full parent first: call again until there is room."""
     while row != ladder.root and core.nodes[core.nodes[row].parent].count == LANE_COUNT:
         row = core.nodes[row].parent
     node = core.nodes[row]
+    forget_totals(core, row)
     if row == ladder.root:
         ladder.root = new_node(core, 1, NONE)
         add_child(core, ladder.root, WORST, row)

@@ -6,8 +6,10 @@ from compiled.tables import Table
 from engine import books, index
 from engine.events import describe
 from engine.ids import find_order, hash_id
-from engine.ladder import best_level
-from engine.state import NONE, Core
+from engine.ladder import first_level_below
+from engine.owned import first_from
+from engine.state import CLAIMS_EACH, NONE, Core
+from engine.sweeps import stake
 from risk.checks import charge
 from wattbook.records import Command
 
@@ -31,6 +33,23 @@ def close_books(core: Core, contract: int) -> None:
             row = books.find_book(core, books.spanning(contract, first, last))
             if row != NONE:
                 books.close_book(core, row)
+
+
+@EntryPoint
+def free_emptied_books(core: Core) -> None:
+    closed = core.closed_books
+    while closed.first != NONE and books.first_order_in(core, closed.first) == NONE:
+        row = closed.first
+        closed.first = core.books[row].next
+        books.free_book(core, row)
+
+
+@EntryPoint
+def stake_claims(core: Core, owner: int, commands: Table[Command]) -> None:
+    core.claimed.count += len(commands) - core.claims_of[owner].count
+    core.claims_of[owner].count = len(commands)
+    for place in range(len(commands)):
+        stake(core.claims[owner * CLAIMS_EACH + place], commands[place])
 
 
 @EntryPoint
@@ -58,10 +77,10 @@ def open_row(core: Core, commands: Table[Command]) -> int:
 
 
 @EntryPoint
-def list_levels(core: Core, ladder_row: int, depth: int) -> int:
-    """Write a ladder's best levels to `core.changes`, and return their number."""
+def list_levels(core: Core, ladder_row: int, below_merit: int, depth: int) -> int:
+    """Write the best levels below a merit to `core.changes`, and return their number."""
     ladder = core.ladders[ladder_row]
-    count, row = 0, best_level(core, ladder)
+    count, row = 0, first_level_below(core, ladder, below_merit)
     while row != ladder.end and count < depth:
         level, change = core.levels[row], core.changes[count]
         change.ladder = ladder_row
@@ -72,11 +91,25 @@ def list_levels(core: Core, ladder_row: int, depth: int) -> int:
 
 
 @EntryPoint
-def list_orders(core: Core, participant: int) -> int:
-    """Describe a participant's open orders in `core.events`, and return their number."""
-    count, row = 0, core.members[participant].first_owned
-    while row != NONE:
+def list_orders(core: Core, participant: int, from_id: int, most: int) -> int:
+    """Describe a participant's open orders in `core.events`, oldest first. Returns their number."""
+    plain, after_quote = (
+        first_from(core, participant, from_id),
+        first_from(core, participant, 1 - from_id),
+    )
+    # The quotes lie newest first, so they are read backwards.
+    quote = core.members[participant].last_owned
+    if after_quote != NONE:
+        quote = core.orders[after_quote].previous_owned
+    count = 0
+    while count < most and (plain != NONE or quote != NONE):
+        if plain == NONE or (
+            quote != NONE and core.orders[quote].order_id < core.orders[plain].order_id
+        ):
+            row, quote = quote, core.orders[quote].previous_owned
+        else:
+            row, plain = plain, core.orders[plain].next_owned
         clear(core.events[count])
         describe(core, core.events[count], core.orders[row])
-        count, row = count + 1, core.orders[row].next_owned
+        count += 1
     return count

@@ -48,6 +48,15 @@ def check_slices(book: Book, price: int, hidden_kw: int, peak_kw: int, delta: in
 
 
 @kernel
+def check_slice_count(core: Core, power_kw: int, peak_kw: int) -> Verdict:
+    slices, lot_kw = core.settings.iceberg_slices, core.settings.lot_kw
+    if power_kw <= peak_kw * slices:
+        return PASSED
+    least_lots = (power_kw + slices * lot_kw - 1) // (slices * lot_kw)
+    return Refusal.INVALID_ORDER, Flaw.TOO_MANY_SLICES.value, least_lots * lot_kw
+
+
+@kernel
 def check_entry(core: Core, participant: int, book: Book, price: int, power_kw: int) -> Verdict:
     """Conditions 1 to 4 and 7, and that the contract is trading."""
     verdict = check_standing(core.accounts[participant])
@@ -99,7 +108,8 @@ def check_extras(core: Core, command: Command, book: Book) -> Verdict:
     # Later slices are never keener, so what the first one reserves covers them all.
     if delta > 0 if command.side == Side.BUY else delta < 0:
         return flawed(Flaw.PEAK_DELTA)
-    return check_slices(book, command.price, command.power_kw - peak_kw, peak_kw, delta)
+    verdict = check_slices(book, command.price, command.power_kw - peak_kw, peak_kw, delta)
+    return verdict if refused(verdict) else check_slice_count(core, command.power_kw, peak_kw)
 
 
 @kernel
@@ -110,6 +120,14 @@ def check_room(core: Core, participant: int, book_row: int, earlier_legs: int) -
         return Refusal.MARKET_FULL, 0, 0
     if book_row == NONE and core.book_pool.used >= MAX_BOOKS_WITH_BLOCKS:
         return Refusal.MARKET_FULL, 0, 0
+    return PASSED
+
+
+@kernel
+def check_room_to_quote(core: Core, participant: int) -> Verdict:
+    """A mass quote walks all its sender's quotes in one step, so their number has a limit."""
+    if core.members[participant].open_quotes >= core.settings.max_quotes_each:
+        return Refusal.TOO_MANY_ORDERS, Flag.QUOTE.value, core.settings.max_quotes_each
     return PASSED
 
 
@@ -147,6 +165,9 @@ def vet_change(
         verdict = check_slices(
             book, price, power_kw - order.peak_kw, order.peak_kw, order.peak_delta
         )
+    # An iceberg from before the limit, or a lower one, may keep the slices that it has.
+    if not refused(verdict) and order.peak_kw and power_kw > order.open_kw:
+        verdict = check_slice_count(core, power_kw, order.peak_kw)
     if refused(verdict) or stays_inactive:
         return verdict
     held_kw = 0 if order.flags & Flag.INACTIVE else order.open_kw

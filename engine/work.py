@@ -5,6 +5,8 @@ from engine.state import Core
 
 # What a command may cost before its sender is billed: an order with one trade and a remainder.
 FREE_WORK = 4
+# Looking at a resting order costs far less than trading with it.
+LOOKS_A_TRADE = 4
 
 
 @kernel
@@ -26,4 +28,11 @@ def bill(core: Core, participant: int, work: int) -> None:
 def begin_run(core: Core) -> None:
     for place in range(core.run.debtors):
         core.bills[core.debtors[place].row].work = 0
-    core.run.work = core.run.debtors = 0
+    core.run.work = core.run.debtors = core.run.unfinished = 0
+
+
+@kernel
+def begin_step(core: Core) -> None:
+    core.step.trades_left = core.settings.trades_at_once
+    core.step.looks_left = LOOKS_A_TRADE * core.settings.trades_at_once
+    core.step.work_of_others = 0

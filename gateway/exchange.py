@@ -93,8 +93,8 @@ class Exchange:
             in_force, roster, self.funds, auctions, engine.net_sold_on, self.decide,
             lambda: self.time_ns, self.segment,
         )  # fmt: skip
-        self.sweeps = Sweeps()
-        self.tethers = Tethers()
+        self.sweeps = Sweeps(engine)
+        self.tethers = Tethers(self.sweeps)
         self.schedule = Schedule(in_force, self.decide, lambda text: self.decode_instruction(text))
         self.bookmarks = Bookmarks(engine)
         # Each fact reaches the segments in this order.
@@ -192,7 +192,8 @@ class Exchange:
 
     def _carry_out(self, instruction: Tagged, decision: Decision, stamp: Stamp) -> Outcome:
         _, events = self.engine.run(decision.commands, stamp.time_ns)
-        facts = encode(decision.facts) if decision.facts else b""
+        swept = self.sweeps.progress(decision.commands)
+        facts = encode([*decision.facts, *swept]) if decision.facts or swept else b""
         # Apply the facts as recovery will read them, so that the two cannot differ.
         applied = self._apply_facts(facts, stamp.time_ns)
         notices = [self._number(*notice, stamp.time_ns) for notice in decision.notices]
@@ -209,7 +210,8 @@ class Exchange:
         )
         self._passed(entry, len(events))
         reply = decision.reply(events) if callable(decision.reply) else decision.reply
-        return Outcome(entry, applied, reply or Ok(), work=self.engine.work)
+        sweep_id = swept[-1].sweep_id if swept else None
+        return Outcome(entry, applied, reply or Ok(), sweep_id, self.engine.work)
 
     def _number(self, participant: int, message: Private, time_ns: int) -> Notice:
         member = self.engine.core.members[participant]

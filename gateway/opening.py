@@ -1,10 +1,11 @@
-"""Opening the journal that a server's settings name."""
+"""Opening the journal that a server's settings name, and bringing its rules up to date."""
 
 import os
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
+from gateway.exchange import Exchange
 from gateway.settings import Settings
 from persistence.folder import lock_folder
 from persistence.journal import Journal
@@ -12,6 +13,16 @@ from persistence.segments import FolderLog, first_number, list_segments
 from persistence.store import MOVED_FILE, Store
 from wattbook.atomic import replace_atomically
 from wattbook.errors import InputError
+from wattbook.log import Tagged
+from wattbook.rulebook import Rulebook
+
+
+def rules_to_adopt(exchange: Exchange, wanted: Rulebook | None = None) -> Tagged | None:
+    """The instruction that a start with `--rules` or without calls for, if any.
+
+    An older log takes on the limits that it lacks, and keeps every change that was made in it.
+    """
+    return exchange.in_force.to_adopt(wanted)
 
 
 @contextmanager

@@ -28,7 +28,7 @@ from gateway.fast.reader import OrderReader
 from gateway.mailer import Mailer
 from gateway.month_end import MonthEnd
 from gateway.nominator import Nominator
-from gateway.opening import opened_journal
+from gateway.opening import opened_journal, rules_to_adopt
 from gateway.outbox import Askers
 from gateway.private_feed import PrivateFeed
 from gateway.public_feed import PublicFeed
@@ -46,13 +46,12 @@ from gateway.web.public import PublicPages
 from persistence.journal import Journal
 from wattbook.atomic import replace_atomically
 from wattbook.errors import InputError
-from wattbook.in_force import AdoptRules, RulesAdopted
+from wattbook.in_force import RulesAdopted
 from wattbook.log import Entry, Fact
 from wattbook.messages.access import IssueToken
 from wattbook.messages.base import Reply
 from wattbook.messages.control import Load
 from wattbook.packing import Packer, contract_key
-from wattbook.rulebook import load_rulebook
 from wattbook.units import to_ns
 
 log = logging.getLogger(__name__)
@@ -170,12 +169,10 @@ class Server:
     async def prepare(self) -> None:
         """Found the market on a first start, and bring it up to the present."""
         settings, sequencer = self.settings, self.sequencer
-        given_rules = self.exchange.in_force.state.given
-        if given_rules is None:
+        if self.exchange.in_force.state.given is None:
             sequencer.instruct(Found(secrets.token_hex(16)))
-        rules = settings.rules or given_rules or load_rulebook()
-        if rules != given_rules:
-            sequencer.instruct(AdoptRules(rules))
+        if adoption := rules_to_adopt(self.exchange, settings.rules):
+            sequencer.instruct(adoption)
         # A crash ended every session without a word.
         for actor in list(self.exchange.tethers.state.tethers):
             sequencer.instruct(Untie(actor))

@@ -10,7 +10,14 @@ from wattbook.errors import RefusedError
 from wattbook.log import Fact, Tagged
 from wattbook.messages.control import ChangeRules
 from wattbook.messages.session import GetMarket, Market
-from wattbook.rulebook import Rulebook, overlay
+from wattbook.rulebook import (
+    WORK_LIMITS,
+    Rulebook,
+    load_rulebook,
+    overlay,
+    with_work_limits,
+    without_work_limits,
+)
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 
 
@@ -77,7 +84,17 @@ class InForce(Segment[RulesState]):
 
     @answers
     def get_market(self, query: GetMarket, stamp: Stamp) -> Market:
-        return Market(self.calendar.local(stamp.time_ns), self.rules)
+        time, rules = self.calendar.local(stamp.time_ns), self.rules
+        return Market(time, without_work_limits(rules), rules.limits.on_work)
+
+    def to_adopt(self, wanted: Rulebook | None) -> AdoptRules | ChangeRules | None:
+        """What a server that starts with this rulebook, or with none, must put into the log."""
+        given = self.state.given
+        if given is None or (wanted and with_work_limits(wanted) != with_work_limits(given)):
+            return AdoptRules(with_work_limits(wanted or load_rulebook()))
+        is_set = self.rules.limits.on_work
+        lacking = {key: default for key, default in WORK_LIMITS.items() if key not in is_set}
+        return ChangeRules(changes={"limits": lacking}) if lacking else None
 
     def restored(self) -> None:
         if self.state.rules is not None:
@@ -96,6 +113,7 @@ def _check_succession(old: Rulebook, new: Rulebook) -> None:
         "the kinds of period (more may come)": set(old.period_minutes) <= set(new.period_minutes),
         "quantity_tick (it may be divided)": old.lot_kw % new.lot_kw == 0,
         "limits.remembered_ids": old.limits.remembered_ids == new.limits.remembered_ids,
+        "the limits on work (none may go)": {*old.limits.on_work} <= {*new.limits.on_work},
     }
     changed = [setting for setting, is_kept in kept.items() if not is_kept]
     if changed:

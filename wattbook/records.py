@@ -43,6 +43,7 @@ class Action(IntEnum):
     CANCEL_MANY = 66
     DEACTIVATE_MANY = 67
     REVIEW = 68  # deactivate every order that could not be entered now
+    EMPTY_CLOSED = 69  # cancel the orders that are left in books whose gate has closed
 
 
 class Grouping(IntEnum):
@@ -99,6 +100,7 @@ class Reason(IntEnum):
     HALTED = 11
     SUSPENDED = 12
     RULES_CHANGED = 13
+    MATCH_LIMIT = 14
 
 
 class Refusal(IntEnum):
@@ -141,6 +143,7 @@ class Flaw(IntEnum):
     LINKED_TWICE = 6
     LINKED_NOT_FOK = 7
     GROUP_TOO_LARGE = 8
+    TOO_MANY_SLICES = 9  # `allowed` is the least peak that would do
 
 
 class Command(Record):
@@ -162,6 +165,11 @@ class Command(Record):
     client_id: ClientId
     reason: Annotated[U8, Shares("execution")]
     session: Annotated[U32, Shares("revision")]
+    # A later slice of a sweep: the newest order that it may touch, and where it goes on.
+    sweep_id: Annotated[I64, Shares("peak_kw")]
+    last_order_id: Annotated[I64, Shares("expires_ns")]
+    from_participant: Annotated[I32, Shares("price")]
+    from_rank: Annotated[I64, Shares("spare")]
 
 
 class Event(Record):

@@ -5,7 +5,7 @@ from decimal import Decimal
 from wattbook import units
 from wattbook.calendar import Calendar
 from wattbook.contracts import Contract
-from wattbook.records import Event, Flaw, Refusal
+from wattbook.records import Event, Flag, Flaw, Refusal
 from wattbook.rulebook import Rulebook
 from wattbook.units import power_text, price_text
 
@@ -84,10 +84,18 @@ def explain(event: Event, calendar: Calendar, time_ns: int) -> str:
 def _with_figures(refusal: Refusal, event: Event, calendar: Calendar, time_ns: int) -> str:
     needed, allowed, rules = event.needed, event.allowed, calendar.rules
     match refusal:
+        case Refusal.INVALID_ORDER if needed == Flaw.TOO_MANY_SLICES:
+            return (
+                f"an iceberg has at most {rules.limits.iceberg_slices:,} slices; "
+                f"for this quantity, enter one with a peak_quantity of {power_text(allowed)} MW "
+                "or more"
+            )
         case Refusal.INVALID_ORDER:
             return _FLAWS[Flaw(needed)]
         case Refusal.BASKET_REJECTED:
             return f"order {needed} of this basket was rejected, and so all are"
+        case Refusal.TOO_MANY_ORDERS if needed == Flag.QUOTE:
+            return f"you may have {allowed:,} sides of quotes open; withdraw some first"
         case Refusal.TOO_MANY_ORDERS:
             return f"you may have {allowed:,} orders open; cancel some first"
         case Refusal.INVALID_TICK if needed:

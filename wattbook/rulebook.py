@@ -9,7 +9,8 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 import msgspec
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
+from msgspec.structs import replace
 
 from wattbook import units
 from wattbook.errors import InputError
@@ -28,7 +29,15 @@ from wattbook.text import decode_text
 DEFAULT_RULES = "ukraine"
 MAX_RULEBOOK_BYTES = 1_000_000
 MAX_DAYS_AHEAD = 2
+# The limits on the work of one step, with the defaults that a loaded rulebook gets.
+WORK_LIMITS = {
+    "iceberg_slices": 2_000,
+    "open_quotes_each": 20_000,
+    "trades_at_once": 20_000,
+    "orders_at_once": 10_000,
+}
 
+WorkLimit = Annotated[int, Meta(ge=1, le=16_000_000)]
 Name = Annotated[str, Meta(pattern=r"^[A-Z][A-Z0-9_-]{0,23}\Z")]
 
 
@@ -116,6 +125,16 @@ class Limits(Settings, frozen=True, kw_only=True):
     open_orders_each: Annotated[int, Meta(ge=1, le=16_000_000)] = 250_000
     remembered_ids: Annotated[int, Meta(ge=1, le=16_000_000)] = 1_000_000
     participants: Annotated[int, Meta(ge=1, le=65_535)] = 4_096
+    # The log of release 0.1.0 lacks these. While one is absent, there is no such limit.
+    iceberg_slices: WorkLimit | UnsetType = UNSET
+    open_quotes_each: WorkLimit | UnsetType = UNSET
+    trades_at_once: WorkLimit | UnsetType = UNSET
+    orders_at_once: WorkLimit | UnsetType = UNSET
+
+    @property
+    def on_work(self) -> dict[str, int]:
+        """Those of the WORK_LIMITS that are set."""
+        return {key: getattr(self, key) for key in WORK_LIMITS if getattr(self, key) is not UNSET}
 
 
 class Rulebook(Settings, frozen=True, kw_only=True):
@@ -176,6 +195,16 @@ class Rulebook(Settings, frozen=True, kw_only=True):
         return int(self.max_quantity * units.KW_PER_MW)
 
 
+def with_work_limits(rules: Rulebook) -> Rulebook:
+    """The rulebook, with the default for each limit on work that it lacks."""
+    return replace(rules, limits=replace(rules.limits, **WORK_LIMITS | rules.limits.on_work))
+
+
+def without_work_limits(rules: Rulebook) -> Rulebook:
+    """The rulebook as release 0.1.0 can read it."""
+    return replace(rules, limits=replace(rules.limits, **dict.fromkeys(WORK_LIMITS, UNSET)))
+
+
 def shipped_rulebooks() -> list[str]:
     folder = files("wattbook") / "rulebooks"
     return sorted(entry.name.removesuffix(".toml") for entry in folder.iterdir())
@@ -184,7 +213,7 @@ def shipped_rulebooks() -> list[str]:
 def load_rulebook(name_or_path: str | Path = DEFAULT_RULES) -> Rulebook:
     """A shipped rulebook by name, or a user's own TOML file."""
     try:
-        return msgspec.convert(_read(str(name_or_path)), Rulebook)
+        return with_work_limits(msgspec.convert(_read(str(name_or_path)), Rulebook))
     except (msgspec.ValidationError, tomllib.TOMLDecodeError) as error:
         raise InputError(f"rulebook {name_or_path}: {error}") from None
     except (ValueError, InvalidOperation):

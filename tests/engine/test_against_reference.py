@@ -81,6 +81,7 @@ def test_a_long_run_agrees_and_meets_every_outcome(market, policy):
     outcomes |= {(Happened.REJECTED, refusal) for refusal in Refusal if refusal}
     outcomes |= {(Happened.CANCELLED, reason) for reason in set(Reason) - ONLY_DEACTIVATE if reason}
     outcomes |= {(Happened.DEACTIVATED, reason) for reason in ONLY_DEACTIVATE | EITHER}
+    outcomes.remove((Happened.CANCELLED, Reason.MATCH_LIMIT))
     if policy == "allow":
         outcomes.remove((Happened.CANCELLED, Reason.SELF_TRADE))
     for step in range(1, 3001):

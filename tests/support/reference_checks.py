@@ -46,6 +46,13 @@ def check_last_slice(order):
         check_caps(order.period, order.price + later_slices * order.delta)
 
 
+def check_slice_count(rules, order):
+    lot, most = Fraction(rules.quantity_tick), rules.limits.iceberg_slices
+    if order.peak and most and ceil(order.quantity / order.peak) > most:
+        least_peak = ceil(order.quantity / most / lot) * lot
+        raise RejectedError(Refusal.INVALID_ORDER, Flaw.TOO_MANY_SLICES, least_peak * 1000)
+
+
 def check_standing(owner):
     for condition, refusal in (
         ("imbalance_agreement", Refusal.NO_IMBALANCE_AGREEMENT),

@@ -111,7 +111,7 @@ class Lockstep:
             assert Fraction(account.receivable) == who.receivable
             assert account.available >= 0
             listed = Event.array(exchange.engine.orders_of(who.number))
-            assert listed["order_id"].tolist() == [order.order_id for order in who.in_turn()]
+            assert listed["order_id"].tolist() == sorted(each.order_id for each in who.in_turn())
             assert exchange.engine.core.members[who.number].seq == who.seq
             total += Fraction(account.balance) + Fraction(account.receivable)
         assert total + self.reference.fees == self.reference.deposited

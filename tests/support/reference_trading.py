@@ -130,6 +130,7 @@ class Trading:
         self.check_entry(order)
         checks.check_extras(self.rules, order, self.time_ns)
         checks.check_last_slice(order)
+        checks.check_slice_count(self.rules, order)
         checks.check_cover(self.rules, order)
         if len(owner.orders) >= self.rules.limits.open_orders_each:
             raise RejectedError(Refusal.TOO_MANY_ORDERS, allowed=self.rules.limits.open_orders_each)
@@ -170,6 +171,8 @@ class Trading:
         new.show_slice()
         self.check_entry(new)
         checks.check_last_slice(new)
+        if new.quantity > old.quantity:
+            checks.check_slice_count(self.rules, new)
         if new.is_active:
             checks.check_cover(self.rules, new, replacing=old if old.is_active else None)
         self.lift(old)

@@ -47,7 +47,11 @@ class GetMarket(Query):
 
 
 class Market(Reply):
-    """The market time and the rulebook in force."""
+    """The market time and the rulebook in force.
+
+    `work_limits` holds the keys of the rulebook's `limits` that the first clients cannot read.
+    """
 
     time: Time
     rules: Rulebook
+    work_limits: dict[str, int] = {}
