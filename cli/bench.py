@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from cli import bench_auction, bench_load, faults
+from cli import bench_auction, bench_fairness, bench_load, faults
 from cli.figures import print_figures
 from cli.options import AsJson, Rules
 from wattbook.rulebook import load_rulebook
@@ -13,6 +13,7 @@ from wattbook.rulebook import load_rulebook
 app = Typer(help="Measure speed on this machine.", no_args_is_help=True)
 app.command()(bench_load.load)
 app.command()(bench_load.gateway)
+app.command()(bench_fairness.fairness)
 app.command()(faults.failover)
 app.command()(bench_auction.auction)
 

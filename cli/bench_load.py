@@ -37,7 +37,7 @@ class Protocol(StrEnum):
     BINARY = "binary"
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
@@ -65,7 +65,7 @@ def _target(url: str | None, token_file: Path | None, traders: Path | None) -> "
     return Target(url, token)
 
 
-def _get_ready(*outputs: Path | None) -> None:
+def get_ready(*outputs: Path | None) -> None:
     for path in outputs:
         if path is not None and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"cannot write {path}: name a file in a folder that exists")
@@ -73,7 +73,7 @@ def _get_ready(*outputs: Path | None) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
-def _write(path: Path | None, text: str) -> None:
+def write(path: Path | None, text: str) -> None:
     if path is not None:
         with text_output(path) as file:
             file.write(text)
@@ -132,22 +132,22 @@ def load(
         resting=resting,
         seed=seed,
     )
-    _get_ready(out, html)
+    get_ready(out, html)
     target = _target(url, token_file, trader_tokens)
     from bench.load.harness import load_test
     from bench.load.report import page
 
-    figures = load_test(plan, _say, target, rules=rules, folder=folder, p99_goal_ms=find_rate)
+    figures = load_test(plan, say, target, rules=rules, folder=folder, p99_goal_ms=find_rate)
     warnings = [f"Not reconciled: {fault}" for fault in figures["reconciliation"]["faults"]]
     if figures["generator"]["was_the_limit"]:
         warnings.append(f"The generator was the limit: {figures['generator']['because']}")
-    _write(out, json.dumps(figures, indent=2) + "\n")
+    write(out, json.dumps(figures, indent=2) + "\n")
     with redirect_stdout(io.StringIO()) as table:
         print_figures(_summary(figures), as_json=False)
-    _write(html, page(figures, table.getvalue(), warnings))
+    write(html, page(figures, table.getvalue(), warnings))
     print_figures(figures if as_json else _summary(figures), as_json)
     for warning in warnings:
-        _say(warning)
+        say(warning)
     if not figures["reconciliation"]["ok"]:
         raise Exit(1)
 
@@ -183,12 +183,12 @@ def gateway(
         window=window,
         commands=commands,
     )
-    _get_ready(out)
+    get_ready(out)
     from bench.load.gateway_table import GatewayTable
 
     steps = [step.strip().replace("-", "_") for each in only or () for step in each.split(",")]
-    figures = GatewayTable(plan, _say, binary_batch, latency_rate, folder, journal).measure(steps)
-    _write(out, json.dumps(figures, indent=2) + "\n")
+    figures = GatewayTable(plan, say, binary_batch, latency_rate, folder, journal).measure(steps)
+    write(out, json.dumps(figures, indent=2) + "\n")
     print_figures(figures, as_json)
     if not all(line.get("reconciled", True) for line in figures.values()):
         raise Exit(1)

@@ -94,7 +94,7 @@ def contracts_at_opening(calendar: Calendar) -> list[int]:
     return _nearest(calendar, (p for p in periods if calendar.trading_window(p)[1] > last_gate_ns))
 
 
-async def _register(operator: Client, name: str, whole_days: list[str]) -> str:
+async def register(operator: Client, name: str, whole_days: list[str]) -> str:
     added: ParticipantAdded = await patiently(operator.ask, AddParticipant(name), ParticipantAdded)
     requests: list[Request] = [Deposit(name, MAX_BALANCE), SetTradeLimit(name, MAX_BALANCE)]
     requests += [SetSaleLimit(name, whole_day, SALE_LIMIT_MW) for whole_day in whole_days]
@@ -131,7 +131,7 @@ async def set_stage(target: Target, plan: Plan) -> Stage:
         if target.operator_token is not None:
             run, days = secrets.token_hex(3), _whole_days(calendar, market.time)
             names = (f"load-{run}-{number}" for number in range(wanted))
-            tokens = await asyncio.gather(*(_register(client, name, days) for name in names))
+            tokens = await asyncio.gather(*(register(client, name, days) for name in names))
     contracts = _nearest(calendar, (calendar.parse(each.contract) for each in listed))
     return Stage(target, calendar, contracts, tokens)
 

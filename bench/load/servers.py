@@ -1,8 +1,11 @@
 """The servers that a load test starts for itself, on loopback, and ends."""
 
 import os
+import select
+import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -17,6 +20,10 @@ from wattbook.errors import WattbookError
 
 # The rate guard does its work for every frame, and no load reaches this.
 _GUARDED_RATE = 1_000_000_000
+ANY_RATE = ("--rate", _GUARDED_RATE, "--burst", _GUARDED_RATE)
+# A first start compiles the kernel.
+_START_SECONDS = 900
+_STOP_SECONDS = 120
 
 
 @dataclass(frozen=True)
@@ -33,8 +40,35 @@ class Target:
     def cpu_seconds(self) -> float:
         if self.pid is None:
             return 0
-        fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+        fields = self._stat()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+    def _stat(self) -> list[str]:
+        return Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+
+    def is_alive(self) -> bool:
+        """A server that has ended stays a zombie until `started` is left."""
+        return self._stat()[0] != "Z"
+
+    def peak_resident_bytes(self) -> int:
+        """Since its start or `forget_peak`. 0 once it has ended."""
+        for line in Path(f"/proc/{self.pid}/status").read_text().splitlines():
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) * 1024
+        return 0
+
+    def forget_peak(self) -> None:
+        Path(f"/proc/{self.pid}/clear_refs").write_text("5")
+
+    def stop(self) -> None:
+        """A clean stop, which leaves a snapshot."""
+        assert self.pid is not None
+        os.kill(self.pid, signal.SIGTERM)
+        deadline = time.monotonic() + _STOP_SECONDS
+        while self.is_alive():
+            if time.monotonic() > deadline:
+                raise WattbookError(f"the server did not stop within {_STOP_SECONDS} s")
+            time.sleep(0.01)
 
     def is_taking_snapshot(self) -> bool:
         for children in Path(f"/proc/{self.pid}/task").glob("*/children"):
@@ -59,6 +93,8 @@ def started(module: str, *arguments: object) -> Iterator[tuple[str, int]]:
     ):
         try:
             assert process.stdout is not None
+            if not select.select([process.stdout], [], [], _START_SECONDS)[0]:
+                raise WattbookError(f"the server did not start within {_START_SECONDS} s")
             if not (words := process.stdout.readline().split()):
                 log.seek(0)
                 said = log.read().decode(errors="replace").strip().rpartition("\n")[2]
@@ -95,6 +131,14 @@ def scratch_database(url: str) -> Iterator[str]:
 
 
 @contextmanager
+def serving(data: Path, rules: str, clock: datetime, *options: object) -> Iterator[Target]:
+    """`wattbook serve` on this folder, with the default guards unless `options` say otherwise."""
+    place = "--data", data, "--rules", rules, "--port", 0, "--clock", clock.isoformat()
+    with started("cli.main", "serve", *place, "--log-level", "warning", *options) as (url, pid):
+        yield Target(url, (data / TOKEN_FILE).read_text().strip(), pid=pid, data=data)
+
+
+@contextmanager
 def own_exchange(
     rules: str,
     clock: datetime,
@@ -104,15 +148,13 @@ def own_exchange(
 ) -> Iterator[Target]:
     journal = nullcontext() if database is None else scratch_database(database)
     with scratch_folder(within) as folder, journal as journal_url:
-        data = Path(folder)
-        options = ["--data", data, "--rules", rules, "--port", 0, "--clock", clock.isoformat()]
-        options += ["--rate", _GUARDED_RATE, "--burst", _GUARDED_RATE, "--log-level", "warning"]
+        options: list[object] = [*ANY_RATE]
         if snapshot_events is not None:
             options += ["--snapshot-events", snapshot_events]
         if journal_url is not None:
             options += ["--journal", journal_url]
-        with started("cli.main", "serve", *options) as (url, pid):
-            yield Target(url, (data / TOKEN_FILE).read_text().strip(), pid=pid, data=data)
+        with serving(Path(folder), rules, clock, *options) as target:
+            yield target
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""`bench fairness`: how long a quiet member waits beside a costly one."""

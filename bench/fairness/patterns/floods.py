@@ -1,0 +1,105 @@
+"""Very many small things, each of which is cheap or wrong."""
+
+import asyncio
+from collections.abc import Sequence
+
+from websockets.frames import Frame, Opcode
+
+from bench.fairness.market import ARENA, BUYER
+from bench.fairness.member import frame
+from bench.fairness.scene import Pattern, Scene
+from bench.load.wire import masked
+from gateway.settings import Guards
+from wattbook.messages.funds import GetAccount
+from wattbook.messages.orders import NewOrder
+
+_SESSIONS = 8
+_A_WRITE = 10_000
+_BAD_MESSAGES = frame([{"type": "new_order"}] * Guards.frame_messages)
+
+
+async def _flood(
+    scene: Scene, writes: Sequence[bytes], wanted: str, who: str | None = BUYER
+) -> None:
+    """The same on each of several sessions. With nobody named, they do not log in."""
+    counted = "account"
+    sessions = [
+        await (scene.join(who, counted) if who else scene.connect(counted))
+        for _ in range(_SESSIONS)
+    ]
+    await scene.begin({wanted: 1})
+    await asyncio.gather(*(session.converse(writes) for session in sessions))
+
+
+def _many(scene: Scene, small: bytes) -> list[bytes]:
+    return [small * scene.size(_A_WRITE)] * 10
+
+
+async def tiny_frames(scene: Scene) -> None:
+    await _flood(scene, _many(scene, frame(GetAccount())), "account")
+
+
+async def empty_frames(scene: Scene) -> None:
+    await _flood(scene, _many(scene, masked(b"")), "invalid_json")
+
+
+async def pings(scene: Scene) -> None:
+    await _flood(scene, _many(scene, masked(b"", Opcode.PING)), "pong")
+
+
+async def fragments(scene: Scene) -> None:
+    """One request, after a great many spaces in a fragment each."""
+    first, space = (
+        Frame(op, b" ", fin=False).serialize(mask=True) for op in (Opcode.TEXT, Opcode.CONT)
+    )
+    last = masked(b'{"type":"get_account"}', Opcode.CONT)
+    await _flood(scene, [first + space * scene.size(_A_WRITE) + last] * 10, "account")
+
+
+async def rejected_orders(scene: Scene) -> None:
+    orders = frame([NewOrder("dear", ARENA, "buy", 999_999, 1)] * scene.size(8_000))
+    await _flood(scene, [orders] * 10, "price_out_of_range")
+
+
+async def bad_messages(scene: Scene) -> None:
+    await _flood(scene, [_BAD_MESSAGES] * scene.size(20), "invalid_message")
+
+
+async def bad_messages_before_login(scene: Scene) -> None:
+    await _flood(scene, [_BAD_MESSAGES] * scene.size(20), "invalid_message", who=None)
+
+
+async def _fetch_often(scene: Scene, *paths: str) -> None:
+    remaining = iter(paths * scene.size(5_000 // len(paths)))
+
+    async def keep_fetching() -> None:
+        for path in remaining:
+            try:
+                status = (await scene.get(path))[len("HTTP/1.1 ") :][:3].decode()
+            except OSError:
+                status = ""
+            scene.tally.done[f"http_{status}" if status else "turned_away"] += 1
+
+    await scene.begin({"http_200": 1})
+    await asyncio.gather(*(keep_fetching() for _ in range(100)))
+
+
+async def metrics_requests(scene: Scene) -> None:
+    await _fetch_often(scene, "/metrics")
+
+
+async def page_requests(scene: Scene) -> None:
+    await _fetch_often(scene, "/asyncapi.json", "/public/market.json", "/")
+
+
+PATTERNS = [
+    Pattern(tiny_frames),
+    Pattern(empty_frames),
+    Pattern(pings),
+    Pattern(fragments),
+    Pattern(rejected_orders),
+    Pattern(bad_messages),
+    Pattern(bad_messages_before_login),
+    Pattern(metrics_requests),
+    Pattern(page_requests),
+]

@@ -1,0 +1,237 @@
+"""Short orders that make the kernel trade much, or look at much."""
+
+import asyncio
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from time import monotonic
+
+from bench.fairness import market
+from bench.fairness.market import ABOVE_EVERY_ASK, ARENA, BEST_ASK, BEST_BID, BUYER, SELLER
+from bench.fairness.member import Member, frame
+from bench.fairness.scene import Pattern, Scene
+from bench.load.script import Numbers
+from wattbook.errors import WattbookError
+from wattbook.messages.orders import (
+    CancelOrder,
+    ExecutionName,
+    MassQuote,
+    NewBasket,
+    NewOrder,
+    Quote,
+)
+from wattbook.units import KW_PER_MW, MAX_LEGS
+
+# The largest order, of 10,000 MW, in lots.
+MOST_LOTS = market.CALENDAR.rules.max_kw // market.LOT_KW
+_MOST_SLICES = 2_000
+_QUOTES_AT_ONCE = MAX_LEGS // 2
+_DEBT_SECONDS = 0.3
+
+
+def megawatts(lots: int) -> float:
+    return lots * market.LOT_KW / KW_PER_MW
+
+
+def buy(
+    name: object, lots: int, execution: ExecutionName | None = "ioc", contract: str = ARENA
+) -> NewOrder:
+    return NewOrder(f"buy-{name}", contract, "buy", ABOVE_EVERY_ASK, megawatts(lots), execution)
+
+
+def low_bids(name: object, contracts: Iterable[str]) -> list[NewOrder]:
+    return [
+        NewOrder(f"bid-{name}-{number}", contract, "buy", BEST_BID, megawatts(1))
+        for number, contract in enumerate(contracts)
+    ]
+
+
+async def rest_icebergs(scene: Scene, lots: int) -> None:
+    """So many lots, in icebergs of 200 MW that show 0.1."""
+    icebergs = market.sells(ARENA, market.one_price(math.ceil(lots / _MOST_SLICES)), _MOST_SLICES)
+    icebergs["peak_kw"] = market.LOT_KW
+    await scene.rest(SELLER, icebergs)
+
+
+async def _buyer_and_seller(scene: Scene, *counted: str) -> Member:
+    """The seller only listens, but the server must write its events too."""
+    await scene.join(SELLER)
+    return await scene.join(BUYER, "trade", *counted)
+
+
+async def huge_icebergs(scene: Scene) -> None:
+    lots = scene.size(MOST_LOTS)
+    seller, buyer = await scene.join(SELLER), await scene.join(BUYER, "trade")
+    terms = ARENA, "sell", BEST_ASK, megawatts(lots), None, megawatts(1)
+    sells = frame([NewOrder(f"iceberg-{number}", *terms) for number in range(6)])
+    buys = frame([buy(number, lots) for number in range(6)])
+    # A rulebook may refuse so many slices.
+    await scene.begin({"trade or refusal": 6})
+    await seller.converse([sells])
+    await buyer.converse([buys])
+
+
+async def many_icebergs(scene: Scene) -> None:
+    lots = scene.size(MOST_LOTS)
+    await rest_icebergs(scene, 6 * lots)
+    buyer = await _buyer_and_seller(scene)
+    buys = frame([buy(number, lots) for number in range(6)])
+    await scene.begin({"trade": lots})
+    await buyer.converse([buys])
+
+
+async def _sweep(scene: Scene, prices: Numbers) -> None:
+    await scene.rest(SELLER, market.sells(ARENA, prices))
+    buyer = await _buyer_and_seller(scene)
+    await scene.begin({"trade": len(prices)})
+    await buyer.send([frame(buy(0, len(prices)))])
+
+
+async def sweep_one_price(scene: Scene) -> None:
+    await _sweep(scene, market.one_price(scene.size(MOST_LOTS)))
+
+
+async def sweep_many_prices(scene: Scene) -> None:
+    await _sweep(scene, market.distinct_prices(scene.size(MOST_LOTS)))
+
+
+async def _kill_or_fill(scene: Scene, prices: Numbers, has_own_order: bool = False) -> None:
+    await scene.rest(SELLER, market.sells(ARENA, prices))
+    if has_own_order:
+        # With it the book holds enough, but matching would stop there.
+        await scene.rest(BUYER, market.sells(ARENA, prices[-1:], MOST_LOTS))
+    buyer = await scene.join(BUYER, "trade", "order_cancelled")
+    # The quiet member's own sells must not make up what is missing.
+    lots = len(prices) + 30_000
+    orders = frame([buy(number, lots, "fok") for number in range(scene.size(4_000))])
+    await scene.begin({"order_cancelled": 1})
+    await buyer.converse([orders])
+
+
+async def fok_one_price(scene: Scene) -> None:
+    await _kill_or_fill(scene, market.one_price(scene.size(60_000)))
+
+
+async def fok_many_prices(scene: Scene) -> None:
+    await _kill_or_fill(scene, market.distinct_prices(scene.size(60_000)))
+
+
+async def fok_own_order(scene: Scene) -> None:
+    await _kill_or_fill(scene, market.distinct_prices(scene.size(60_000)), has_own_order=True)
+
+
+async def unfillable_blocks(scene: Scene) -> None:
+    """No number of blocks of two lots adds up to three."""
+    prices = market.distinct_prices(scene.size(60_000))
+    await scene.rest(SELLER, market.sells(market.BLOCK_BOOK, prices, lots=2))
+    buyer = await scene.join(BUYER, "trade", "order_accepted")
+    blocks = frame([buy(n, 3, None, market.BLOCK_BOOK) for n in range(scene.size(4_000))])
+    await scene.begin({"order_accepted": 1})
+    await buyer.converse([blocks])
+
+
+async def long_baskets(scene: Scene) -> None:
+    """Every leg is in a book of its own. Half of the baskets rest, and half are killed."""
+    buyer = await scene.join(BUYER, "basket_done", "order_accepted", "order_cancelled")
+    contracts = market.block_contracts(MAX_LEGS)
+    frames = [
+        frame(
+            NewBasket(f"basket-{n}", low_bids(n, contracts), "linked" if n % 2 else "all_or_none")
+        )
+        for n in range(scene.size(400))
+    ]
+    await scene.begin({"order_accepted": MAX_LEGS})
+    await buyer.converse(frames)
+
+
+async def million_trade_basket(scene: Scene) -> None:
+    lots = scene.size(MOST_LOTS)
+    await rest_icebergs(scene, 10 * lots)
+    buyer = await _buyer_and_seller(scene, "basket_done")
+    basket = frame(NewBasket("basket", [buy(leg, lots) for leg in range(10)], "all_or_none"))
+    # A rulebook may refuse so many trades in one step.
+    await scene.begin({"basket_done": 1, "trade or refusal": 1})
+    await buyer.send([basket])
+
+
+def quotes(name: object, contracts: Iterable[str], ticks_away: int = 0) -> MassQuote:
+    lot, away = megawatts(1), ticks_away / 100
+    bid, ask = round(BEST_BID - away, 2), round(BEST_ASK + away, 2)
+    return MassQuote(f"quote-{name}", [Quote(each, bid, lot, ask, lot) for each in contracts])
+
+
+async def _stand_quotes(scene: Scene) -> None:
+    """A mass quote replaces those in its contracts, so each of these names another contract."""
+    maker = await scene.join(BUYER, "order_accepted")
+    contracts = market.block_contracts(scene.size(market.ORDERS_EACH // MAX_LEGS - 1))
+    await maker.converse(frame(quotes(n, [c] * _QUOTES_AT_ONCE)) for n, c in enumerate(contracts))
+    scene.require("order_accepted", len(contracts) * MAX_LEGS)
+
+
+async def standing_quotes(scene: Scene) -> None:
+    maker = await scene.join(BUYER, "mass_quote_done")
+    requotes = frame([quotes(f"again-{n}", [ARENA]) for n in range(scene.size(4_000))])
+    await scene.begin({"mass_quote_done": 1})
+    await maker.converse([requotes])
+
+
+async def _timed_cancel(scene: Scene, member: Member, order: NewOrder) -> float | None:
+    """Its wait in ms, or None if it was refused."""
+    tally, began = scene.tally, monotonic()
+    cancelled, refused = tally.count("order_cancelled"), tally.count("order_rejected")
+    await member.send([frame(CancelOrder(order.client_order_id))])
+    await member.until(
+        lambda: tally.count("order_cancelled or order_rejected") > cancelled + refused
+    )
+    return (monotonic() - began) * 1000 if tally.count("order_cancelled") > cancelled else None
+
+
+async def _is_in_debt(scene: Scene, member: Member) -> bool:
+    """Then a small request is refused, or else it is left waiting."""
+    refused = scene.tally.count("rate_limited")
+    with suppress(TimeoutError):
+        await asyncio.wait_for(member.converse([]), _DEBT_SECONDS)
+        return scene.tally.count("rate_limited") > refused
+    return True
+
+
+async def cancel_in_debt(scene: Scene) -> None:
+    """Sweeps until the buyer is in debt. They are not scaled, since the rate is not."""
+    sweeps = 6
+    await rest_icebergs(scene, sweeps * MOST_LOTS)
+    buyer = await scene.join(BUYER, "trade", "order_cancelled", "order_rejected")
+    *bids, last_bid = low_bids("kept", [market.SIDE_BOOK] * (sweeps + 1))
+    await buyer.converse([frame([*bids, last_bid])])
+    await scene.begin({"cancels_in_debt": 2})
+    for number, bid in enumerate(bids, 1):
+        await buyer.send([frame(buy(number, MOST_LOTS))])
+        await scene.heard(buyer, "trade", number * MOST_LOTS)
+        # Only what follows the cancel tells whether it was sent in debt.
+        wait_ms = await _timed_cancel(scene, buyer, bid)
+        if await _is_in_debt(scene, buyer):
+            break
+    else:
+        raise WattbookError(f"{sweeps * MOST_LOTS:,} trades left their buyer with no debt")
+    behind_ms = await _timed_cancel(scene, buyer, last_bid)
+    for name, waited_ms in (("cancel", wait_ms), ("cancel behind a request", behind_ms)):
+        if waited_ms is None:
+            scene.misses.append(f"a {name} was refused in debt")
+        else:
+            scene.waits_ms[name] = waited_ms
+        scene.tally.done["cancels_in_debt"] += 1
+
+
+PATTERNS = [
+    Pattern(huge_icebergs),
+    Pattern(many_icebergs),
+    Pattern(sweep_one_price),
+    Pattern(sweep_many_prices),
+    Pattern(fok_one_price),
+    Pattern(fok_many_prices),
+    Pattern(fok_own_order),
+    Pattern(unfillable_blocks),
+    Pattern(long_baskets),
+    Pattern(million_trade_basket),
+    Pattern(standing_quotes, stock=_stand_quotes),
+    Pattern(cancel_in_debt),
+]
