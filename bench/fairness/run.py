@@ -3,7 +3,9 @@
 import asyncio
 import os
 import shutil
+import threading
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -22,6 +24,8 @@ from gateway.settings import Guards
 from gateway.watchdog import raise_file_limit
 from wattbook.client import Client
 from wattbook.errors import WattbookError
+
+_LOWEST_PRIORITY = 19
 
 
 async def _register_everyone(target: Target, plan: Plan) -> dict[str, str]:
@@ -63,13 +67,29 @@ def _copy_durably(source: str, copy: str) -> None:
         os.fsync(file.fileno())
 
 
+def _observe_at_low_priority(window: Window) -> Figures:
+    """In a thread, since a priority cannot be raised again and later servers would inherit it."""
+
+    def observe() -> Figures:
+        os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _LOWEST_PRIORITY)
+        return on_uvloop(window.observe())
+
+    pool = ThreadPoolExecutor(1)
+    try:
+        return pool.submit(observe).result()
+    finally:
+        # After an interrupt, the thread ends when it finds the server gone.
+        pool.shutdown(wait=False)
+
+
 def _try(pattern: Pattern, data: Path, tokens: Mapping[str, str], plan: Plan) -> Figures:
     if pattern.stock is not None:
         with serving(data, market.RULES, market.OPENING, *ANY_RATE) as target:
             on_uvloop(_stock(pattern.stock, Scene(target, tokens, plan)))
             target.stop()
     with quiet_member() as quiet, serving(data, market.RULES, market.OPENING) as target:
-        return on_uvloop(Window(pattern, Scene(target, tokens, plan), target, quiet).observe())
+        window = Window(pattern, Scene(target, tokens, plan), target, quiet)
+        return on_uvloop(window.observe()) if pattern.is_timed else _observe_at_low_priority(window)
 
 
 def measure(plan: Plan, patterns: Iterable[Pattern], say: Say, within: Path | None) -> Figures:

@@ -28,6 +28,8 @@ class Pattern:
     quiet_book: str = market.ARENA
     # Setting up that no rate would allow. It is done first, on a server that has no limit.
     stock: Play | None = None
+    # A member whose own waits are reported must not stand aside for other processes.
+    is_timed: bool = False
 
     @property
     def name(self) -> str:
@@ -72,6 +74,10 @@ class Scene:
         if (count := self.tally.count(name)) < least:
             refused = ", ".join(self.tally.refusals) or "none"
             raise WattbookError(f"too few of {name}: {count:,} of {least:,}; refusals: {refused}")
+
+    def require_no_refusal(self) -> None:
+        if self.tally.refusals:
+            raise WattbookError(f"requests were refused with {', '.join(self.tally.refusals)}")
 
     async def heard(self, member: Member, name: str, least: int) -> None:
         await member.until(lambda: self.tally.count(name) >= least)

@@ -13,6 +13,7 @@ from wattbook.messages.session import Login
 
 _RESUME_SECONDS = 0.1
 _RESUMING_SESSIONS = 8
+_LOTS_A_BUY = 1_000
 
 
 async def deep_book_snapshots(scene: Scene) -> None:
@@ -84,6 +85,23 @@ async def deaf_sessions_during_sweep(scene: Scene) -> None:
     await scene.linger()
 
 
+async def deaf_subscribers(scene: Scene) -> None:
+    """They ask for every trade and the whole book, and then read nothing."""
+    count = await _rest_small_sells(scene)
+    for number in range(scene.size(20)):
+        reader = await scene.join(EXTRAS[number % len(EXTRAS)])
+        await reader.converse([frame([Subscribe("trades"), Subscribe("book", [ARENA])])])
+        reader.stop_reading()
+    scene.require_no_refusal()
+    buyer, each = await scene.join(BUYER, "trade"), min(count, _LOTS_A_BUY)
+    buys = [frame(buy(number, each)) for number in range(count // each)]
+    await scene.begin({"trade": len(buys) * each})
+    # One at a time, so that each is published by itself.
+    for order in buys:
+        await buyer.converse([order])
+    await scene.linger()
+
+
 async def resume_from_zero(scene: Scene) -> None:
     """Each session leaves soon after its history has begun to come."""
     login = frame(Login(scene.tokens[HOLDER], resume_from=0))
@@ -142,6 +160,7 @@ PATTERNS = [
     Pattern(views_during_quotes),
     Pattern(tickers_during_sweep),
     Pattern(deaf_sessions_during_sweep),
+    Pattern(deaf_subscribers),
     Pattern(resume_from_zero),
     Pattern(resume_whole_history),
     Pattern(unread_orders),

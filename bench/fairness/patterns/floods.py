@@ -1,25 +1,28 @@
-"""Very many small things, each of which is cheap or wrong."""
+"""Floods of frames: the smallest, the largest and the wrong."""
 
 import asyncio
 from collections.abc import Sequence
 
 from websockets.frames import Frame, Opcode
 
-from bench.fairness.market import ARENA, BUYER
-from bench.fairness.member import frame
+from bench.fairness.market import ARENA, BUYER, SIDE_BOOK
+from bench.fairness.member import Member, frame
+from bench.fairness.patterns.matching import buy
 from bench.fairness.scene import Pattern, Scene
 from bench.load.wire import masked
 from gateway.settings import Guards
+from wattbook.log import encode
 from wattbook.messages.funds import GetAccount
 from wattbook.messages.orders import NewOrder
 
 _SESSIONS = 8
 _A_WRITE = 10_000
+_ORDERS_A_FRAME = 6_500
 _BAD_MESSAGES = frame([{"type": "new_order"}] * Guards.frame_messages)
 
 
 async def _flood(
-    scene: Scene, writes: Sequence[bytes], wanted: str, who: str | None = BUYER
+    scene: Scene, writes: Sequence[bytes], *wanted: str, who: str | None = BUYER
 ) -> None:
     """The same on each of several sessions. With nobody named, they do not log in."""
     counted = "account"
@@ -27,7 +30,7 @@ async def _flood(
         await (scene.join(who, counted) if who else scene.connect(counted))
         for _ in range(_SESSIONS)
     ]
-    await scene.begin({wanted: 1})
+    await scene.begin(dict.fromkeys(wanted, 1))
     await asyncio.gather(*(session.converse(writes) for session in sessions))
 
 
@@ -69,6 +72,37 @@ async def bad_messages_before_login(scene: Scene) -> None:
     await _flood(scene, [_BAD_MESSAGES] * scene.size(20), "invalid_message", who=None)
 
 
+def _largest(start: bytes, filler: bytes, end: bytes) -> bytes:
+    """A frame of the most bytes that the server takes."""
+    room = Guards.frame_bytes - len(start) - len(end)
+    return masked((start + filler * (room // len(filler)) + end).ljust(Guards.frame_bytes))
+
+
+async def largest_frames(scene: Scene) -> None:
+    """Full of orders that are killed. The query at the end keeps a frame off the fast path."""
+    sessions = [await scene.join(BUYER, "order_accepted") for _ in range(_SESSIONS)]
+
+    def full_frame(name: str) -> bytes:
+        orders = [buy(f"{name}-{n}", 1, contract=SIDE_BOOK) for n in range(_ORDERS_A_FRAME)]
+        return masked(encode([*orders, GetAccount()]).ljust(Guards.frame_bytes))
+
+    frames = [[full_frame(f"{s}-{n}") for n in range(scene.size(5))] for s in range(_SESSIONS)]
+    await scene.begin({"order_accepted": _ORDERS_A_FRAME})
+    await asyncio.gather(*map(Member.converse, sessions, frames))
+
+
+async def largest_bad_frames(scene: Scene) -> None:
+    frames = [
+        _largest(b"[", b"0,", b"0]"),
+        _largest(b"[", b'{"type":"get_account"},', b'{"type":"get_account"}]'),
+        _largest(b"", b"[", b""),
+        _largest(b'{"type":"new_order","request_id":[', b'"",', b'""]}'),
+        _largest(b'{"type":"', b"\\n", b""),
+    ]
+    wanted = "too_many_messages", "too_deep", "invalid_message", "invalid_json"
+    await _flood(scene, frames * scene.size(4), *wanted)
+
+
 async def _fetch_often(scene: Scene, *paths: str) -> None:
     remaining = iter(paths * scene.size(5_000 // len(paths)))
 
@@ -100,6 +134,8 @@ PATTERNS = [
     Pattern(rejected_orders),
     Pattern(bad_messages),
     Pattern(bad_messages_before_login),
+    Pattern(largest_frames),
+    Pattern(largest_bad_frames),
     Pattern(metrics_requests),
     Pattern(page_requests),
 ]

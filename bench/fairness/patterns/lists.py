@@ -74,16 +74,18 @@ async def _schedule_limits(scene: Scene) -> None:
 
 
 async def limits_fall_due(scene: Scene) -> None:
-    operator = await scene.join(OPERATOR)
+    operator = await scene.join(OPERATOR, "schedule", rows=_SCHEDULE_ROW)
+    query, tally = frame(ListSchedule()), scene.tally
     await scene.begin({"schedule_emptied": 1})
-    await operator.ask(SetClock(_EFFECTIVE_AT))
+    await operator.converse([frame(SetClock(_EFFECTIVE_AT))])
     # A request that was refused when its time came would stay listed.
-    while True:
-        await operator.ask(ListSchedule())
-        if _SCHEDULE_ROW not in operator.last_text:
-            break
+    while not operator.failure:
+        lists, rows = tally.count("schedule"), tally.count("rows")
+        await operator.converse([query])
+        if tally.count("schedule") > lists and tally.count("rows") == rows:
+            tally.done["schedule_emptied"] += 1
+            return
         await asyncio.sleep(_RETRY_SECONDS)
-    scene.tally.done["schedule_emptied"] += 1
 
 
 async def list_schedule(scene: Scene) -> None:

@@ -11,6 +11,7 @@ from bench.fairness.market import ABOVE_EVERY_ASK, ARENA, BEST_ASK, BEST_BID, BU
 from bench.fairness.member import Member, frame
 from bench.fairness.scene import Pattern, Scene
 from bench.load.script import Numbers
+from wattbook.binary import Records
 from wattbook.errors import WattbookError
 from wattbook.messages.orders import (
     CancelOrder,
@@ -25,6 +26,7 @@ from wattbook.units import KW_PER_MW, MAX_LEGS
 # The largest order, of 10,000 MW, in lots.
 MOST_LOTS = market.CALENDAR.rules.max_kw // market.LOT_KW
 _MOST_SLICES = 2_000
+_UNFILLABLE_LOTS = 90_000
 _QUOTES_AT_ONCE = MAX_LEGS // 2
 _DEBT_SECONDS = 0.3
 
@@ -71,6 +73,18 @@ async def huge_icebergs(scene: Scene) -> None:
     await buyer.converse([buys])
 
 
+async def largest_allowed_icebergs(scene: Scene) -> None:
+    """Each is 10,000 MW in peaks of 5, and each buy takes one whole."""
+    count = scene.size(300)
+    icebergs = market.sells(ARENA, market.one_price(count), MOST_LOTS)
+    icebergs["peak_kw"] = MOST_LOTS // _MOST_SLICES * market.LOT_KW
+    await scene.rest(SELLER, icebergs)
+    buyer = await _buyer_and_seller(scene)
+    buys = frame([buy(number, MOST_LOTS) for number in range(count)])
+    await scene.begin({"trade": _MOST_SLICES})
+    await buyer.converse([buys])
+
+
 async def many_icebergs(scene: Scene) -> None:
     lots = scene.size(MOST_LOTS)
     await rest_icebergs(scene, 6 * lots)
@@ -95,29 +109,35 @@ async def sweep_many_prices(scene: Scene) -> None:
     await _sweep(scene, market.distinct_prices(scene.size(MOST_LOTS)))
 
 
-async def _kill_or_fill(scene: Scene, prices: Numbers, has_own_order: bool = False) -> None:
-    await scene.rest(SELLER, market.sells(ARENA, prices))
-    if has_own_order:
-        # With it the book holds enough, but matching would stop there.
-        await scene.rest(BUYER, market.sells(ARENA, prices[-1:], MOST_LOTS))
+async def _fill_or_kill(scene: Scene, sells: Records) -> None:
+    """The sells come to 6,000 MW at most."""
+    await scene.rest(SELLER, sells)
     buyer = await scene.join(BUYER, "trade", "order_cancelled")
-    # The quiet member's own sells must not make up what is missing.
-    lots = len(prices) + 30_000
-    orders = frame([buy(number, lots, "fok") for number in range(scene.size(4_000))])
+    orders = frame([buy(number, _UNFILLABLE_LOTS, "fok") for number in range(scene.size(4_000))])
     await scene.begin({"order_cancelled": 1})
     await buyer.converse([orders])
 
 
 async def fok_one_price(scene: Scene) -> None:
-    await _kill_or_fill(scene, market.one_price(scene.size(60_000)))
+    await _fill_or_kill(scene, market.sells(ARENA, market.one_price(scene.size(60_000))))
 
 
 async def fok_many_prices(scene: Scene) -> None:
-    await _kill_or_fill(scene, market.distinct_prices(scene.size(60_000)))
+    await _fill_or_kill(scene, market.sells(ARENA, market.distinct_prices(scene.size(60_000))))
+
+
+async def fok_icebergs(scene: Scene) -> None:
+    """Each hides a second slice at another price, so a level's total does not tell enough."""
+    icebergs = market.sells(ARENA, market.distinct_prices(scene.size(30_000)), lots=2)
+    icebergs["peak_kw"], icebergs["peak_delta"] = market.LOT_KW, 1
+    await _fill_or_kill(scene, icebergs)
 
 
 async def fok_own_order(scene: Scene) -> None:
-    await _kill_or_fill(scene, market.distinct_prices(scene.size(60_000)), has_own_order=True)
+    """With the buyer's own sell the book holds enough, but matching would stop there."""
+    prices = market.distinct_prices(scene.size(60_000))
+    await scene.rest(BUYER, market.sells(ARENA, prices[-1:] + 1, MOST_LOTS))
+    await _fill_or_kill(scene, market.sells(ARENA, prices))
 
 
 async def unfillable_blocks(scene: Scene) -> None:
@@ -128,6 +148,22 @@ async def unfillable_blocks(scene: Scene) -> None:
     blocks = frame([buy(n, 3, None, market.BLOCK_BOOK) for n in range(scene.size(4_000))])
     await scene.begin({"order_accepted": 1})
     await buyer.converse([blocks])
+
+
+async def unfillable_linked_baskets(scene: Scene) -> None:
+    """The first leg could fill, from the whole of a deep book. The second finds nothing."""
+    lots = scene.size(MOST_LOTS)
+    await scene.rest(SELLER, market.sells(ARENA, market.distinct_prices(lots)))
+    buyer = await scene.join(BUYER, "trade", "basket_done", "order_cancelled")
+
+    def basket(number: int) -> NewBasket:
+        deep = buy(f"{number}-deep", lots, None)
+        empty = buy(f"{number}-empty", 1, None, market.SIDE_BOOK)
+        return NewBasket(f"basket-{number}", [deep, empty], "linked")
+
+    baskets = frame([basket(number) for number in range(scene.size(2_000))])
+    await scene.begin({"basket_done": 1, "order_cancelled": 2})
+    await buyer.converse([baskets])
 
 
 async def long_baskets(scene: Scene) -> None:
@@ -223,15 +259,18 @@ async def cancel_in_debt(scene: Scene) -> None:
 
 PATTERNS = [
     Pattern(huge_icebergs),
+    Pattern(largest_allowed_icebergs),
     Pattern(many_icebergs),
     Pattern(sweep_one_price),
     Pattern(sweep_many_prices),
     Pattern(fok_one_price),
     Pattern(fok_many_prices),
+    Pattern(fok_icebergs),
     Pattern(fok_own_order),
     Pattern(unfillable_blocks),
+    Pattern(unfillable_linked_baskets),
     Pattern(long_baskets),
     Pattern(million_trade_basket),
     Pattern(standing_quotes, stock=_stand_quotes),
-    Pattern(cancel_in_debt),
+    Pattern(cancel_in_debt, is_timed=True),
 ]
