@@ -60,6 +60,8 @@ def _remarks(line: Figures) -> Iterator[str]:
         yield f"refused: {_counts(line['refusals'])}"
     for name, wait_ms in line.get("own_waits_ms", {}).items():
         yield f"{name} waited {wait_ms:,.1f} ms"
+    if 0 < line.get("longest_turn_ms", 0) <= line.get("longest_turn_before_ms", 0):
+        yield "the longest turn came in setting up"
     if line.get("finished") is False:
         yield "cut off"
     yield from line["misses"]

@@ -47,6 +47,7 @@ class Scene:
         self.waits_ms: dict[str, float] = {}
         # Promises that the server broke, beside the two targets.
         self.misses: list[str] = []
+        self.is_lingering = False
         self.on_begin: Callable[[], Awaitable[None]] | None = None
         self._url = target.url
         self._sockets = ExitStack()
@@ -130,6 +131,7 @@ class Scene:
 
     async def linger(self) -> None:
         """Keep things as they are until the time limit."""
+        self.is_lingering = True
         await asyncio.sleep(self.plan.seconds)
 
     def close(self) -> None:

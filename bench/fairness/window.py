@@ -21,7 +21,7 @@ _MEGABYTE = 10**6
 # Refusals that mean that the pattern is not the one that was meant, unless it asks for them.
 _MISTAKES = (
     "invalid_message", "invalid_json", "unknown_message", "forbidden", "internal_error",
-    "unknown_contract", "gate_closed", "invalid_tick", "invalid_quantity", "price_out_of_range",
+    "unknown_contract", "gate_closed", "invalid_tick", "price_out_of_range",
     "insufficient_funds", "sale_limit_exceeded", "duplicate_order", "too_many_orders",
 )  # fmt: skip
 
@@ -113,7 +113,8 @@ class Window:
             self._sample_memory()
             await asyncio.sleep(_POLL_SECONDS)
         figures["seconds"] = monotonic() - began
-        figures["finished"] = work.done() and not (self._faults or scene.shortfalls())
+        has_sent_all = work.done() or scene.is_lingering
+        figures["finished"] = has_sent_all and not (self._faults or scene.shortfalls())
         figures["server_cpu_seconds"] = self._target.cpu_seconds() - self._server_cpu
         figures["generator_cpu_seconds"] = process_time() - self._own_cpu
         if work.done():

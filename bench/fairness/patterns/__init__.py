@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from bench.fairness.patterns import bulk, connections, feeds, floods, lists, matching
+from bench.fairness.patterns import bulk, connections, debt, feeds, floods, lists, matching
 from bench.fairness.scene import Pattern, Scene
 from wattbook.errors import InputError
 
@@ -15,7 +15,7 @@ async def baseline(scene: Scene) -> None:
 BASELINE = Pattern(baseline)
 PATTERNS = {
     pattern.name: pattern
-    for family in (matching, bulk, lists, feeds, connections, floods)
+    for family in (matching, debt, bulk, lists, feeds, connections, floods)
     for pattern in family.PATTERNS
 }
 

@@ -22,9 +22,10 @@ async def _by_the_operator(
 ) -> None:
     for owner in owners:
         await scene.join(owner, event)
-    operator = await scene.join(OPERATOR)
-    await scene.begin({event: count})
-    await operator.converse(map(frame, requests))
+    operator = await scene.join(OPERATOR, "ok", "mass_cancelled")
+    frames = [frame(request) for request in requests]
+    await scene.begin({event: count, "ok or mass_cancelled": len(frames)})
+    await operator.send(frames)
 
 
 async def _on_the_crowd(scene: Scene, event: str, *requests: Request) -> None:

@@ -4,9 +4,11 @@ import asyncio
 from collections.abc import Awaitable, Callable
 
 from bench.fairness.market import BUYER, OPERATOR
+from bench.fairness.member import frame, marker_of
 from bench.fairness.scene import Pattern, Scene
 from gateway.settings import Guards
 from wattbook.errors import DisconnectedError, RefusedError
+from wattbook.messages.session import Login
 
 _AT_ONCE = 50
 _BEYOND_THE_LIMIT = 100
@@ -22,7 +24,7 @@ async def _crowd_out(scene: Scene, limit: int, take: Callable[[], Awaitable[obje
             try:
                 await take()
                 scene.tally.done["opened"] += 1
-            except (DisconnectedError, RefusedError, OSError):
+            except (DisconnectedError, OSError):
                 scene.tally.done["turned_away"] += 1
 
     await scene.begin({"opened": 1, "opened or turned_away": attempts, "operator_tried": 1})
@@ -35,7 +37,17 @@ async def _crowd_out(scene: Scene, limit: int, take: Callable[[], Awaitable[obje
 
 
 async def every_websocket(scene: Scene) -> None:
-    await _crowd_out(scene, Guards.connections, lambda: scene.join(BUYER))
+    login = frame(Login(scene.tokens[BUYER]))
+
+    async def log_in() -> None:
+        """Unlike `Scene.join`, it does not wait to try again."""
+        session = await scene.connect()
+        await session.send([login])
+        await session.until(lambda: bool(session.last_text))
+        if marker_of("logged_in") not in session.last_text:
+            raise DisconnectedError("the login was refused")
+
+    await _crowd_out(scene, Guards.connections, log_in)
 
 
 async def silent_websockets(scene: Scene) -> None:

@@ -103,13 +103,14 @@ async def deaf_subscribers(scene: Scene) -> None:
 
 
 async def resume_from_zero(scene: Scene) -> None:
-    """Each session leaves soon after its history has begun to come."""
+    """Once any history has come, each session leaves soon after its login is answered."""
     login = frame(Login(scene.tokens[HOLDER], resume_from=0))
 
     async def resume() -> None:
         session = await scene.connect("logged_in", "order_accepted")
         await session.send([login])
         await session.until(lambda: bool(session.last_text))
+        await scene.counted("order_accepted", 1)
         await asyncio.sleep(_RESUME_SECONDS)
         session.close()
 

@@ -101,6 +101,11 @@ async def list_orders(scene: Scene) -> None:
 async def list_orders_paged(scene: Scene) -> None:
     holder = await scene.join(HOLDER, "orders", rows=ORDER_ROW)
     query = {"type": "list_orders", "limit": _PAGE_ROWS}
+    await holder.converse([frame(query)])
+    if scene.tally.count("invalid_message"):
+        scene.misses.append("list_orders cannot be asked for by the page")
+        await scene.begin({})
+        return
     await scene.begin({"rows": scene.crowd[HOLDER]})
     while not holder.failure:
         pages, answers = scene.tally.count("orders"), scene.tally.count("orders or refusal")

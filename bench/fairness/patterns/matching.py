@@ -1,10 +1,7 @@
 """Short orders that make the kernel trade much, or look at much."""
 
-import asyncio
 import math
 from collections.abc import Iterable
-from contextlib import suppress
-from time import monotonic
 
 from bench.fairness import market
 from bench.fairness.market import ABOVE_EVERY_ASK, ARENA, BEST_ASK, BEST_BID, BUYER, SELLER
@@ -12,9 +9,7 @@ from bench.fairness.member import Member, frame
 from bench.fairness.scene import Pattern, Scene
 from bench.load.script import Numbers
 from wattbook.binary import Records
-from wattbook.errors import WattbookError
 from wattbook.messages.orders import (
-    CancelOrder,
     ExecutionName,
     MassQuote,
     NewBasket,
@@ -28,7 +23,6 @@ MOST_LOTS = market.CALENDAR.rules.max_kw // market.LOT_KW
 _MOST_SLICES = 2_000
 _UNFILLABLE_LOTS = 90_000
 _QUOTES_AT_ONCE = MAX_LEGS // 2
-_DEBT_SECONDS = 0.3
 
 
 def megawatts(lots: int) -> float:
@@ -183,10 +177,10 @@ async def long_baskets(scene: Scene) -> None:
 async def million_trade_basket(scene: Scene) -> None:
     lots = scene.size(MOST_LOTS)
     await rest_icebergs(scene, 10 * lots)
-    buyer = await _buyer_and_seller(scene, "basket_done")
+    buyer = await _buyer_and_seller(scene, "basket_done", "order_cancelled")
     basket = frame(NewBasket("basket", [buy(leg, lots) for leg in range(10)], "all_or_none"))
     # A rulebook may refuse so many trades in one step.
-    await scene.begin({"basket_done": 1, "trade or refusal": 1})
+    await scene.begin({"basket_done or refusal": 1, "trade or order_cancelled or refusal": 1})
     await buyer.send([basket])
 
 
@@ -211,52 +205,6 @@ async def standing_quotes(scene: Scene) -> None:
     await maker.converse([requotes])
 
 
-async def _timed_cancel(scene: Scene, member: Member, order: NewOrder) -> float | None:
-    """Its wait in ms, or None if it was refused."""
-    tally, began = scene.tally, monotonic()
-    cancelled, refused = tally.count("order_cancelled"), tally.count("order_rejected")
-    await member.send([frame(CancelOrder(order.client_order_id))])
-    await member.until(
-        lambda: tally.count("order_cancelled or order_rejected") > cancelled + refused
-    )
-    return (monotonic() - began) * 1000 if tally.count("order_cancelled") > cancelled else None
-
-
-async def _is_in_debt(scene: Scene, member: Member) -> bool:
-    """Then a small request is refused, or else it is left waiting."""
-    refused = scene.tally.count("rate_limited")
-    with suppress(TimeoutError):
-        await asyncio.wait_for(member.converse([]), _DEBT_SECONDS)
-        return scene.tally.count("rate_limited") > refused
-    return True
-
-
-async def cancel_in_debt(scene: Scene) -> None:
-    """Sweeps until the buyer is in debt. They are not scaled, since the rate is not."""
-    sweeps = 6
-    await rest_icebergs(scene, sweeps * MOST_LOTS)
-    buyer = await scene.join(BUYER, "trade", "order_cancelled", "order_rejected")
-    *bids, last_bid = low_bids("kept", [market.SIDE_BOOK] * (sweeps + 1))
-    await buyer.converse([frame([*bids, last_bid])])
-    await scene.begin({"cancels_in_debt": 2})
-    for number, bid in enumerate(bids, 1):
-        await buyer.send([frame(buy(number, MOST_LOTS))])
-        await scene.heard(buyer, "trade", number * MOST_LOTS)
-        # Only what follows the cancel tells whether it was sent in debt.
-        wait_ms = await _timed_cancel(scene, buyer, bid)
-        if await _is_in_debt(scene, buyer):
-            break
-    else:
-        raise WattbookError(f"{sweeps * MOST_LOTS:,} trades left their buyer with no debt")
-    behind_ms = await _timed_cancel(scene, buyer, last_bid)
-    for name, waited_ms in (("cancel", wait_ms), ("cancel behind a request", behind_ms)):
-        if waited_ms is None:
-            scene.misses.append(f"a {name} was refused in debt")
-        else:
-            scene.waits_ms[name] = waited_ms
-        scene.tally.done["cancels_in_debt"] += 1
-
-
 PATTERNS = [
     Pattern(huge_icebergs),
     Pattern(largest_allowed_icebergs),
@@ -272,5 +220,4 @@ PATTERNS = [
     Pattern(long_baskets),
     Pattern(million_trade_basket),
     Pattern(standing_quotes, stock=_stand_quotes),
-    Pattern(cancel_in_debt, is_timed=True),
 ]
