@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,7 @@ from wattbook.units import MAX_BALANCE, to_ns
 _GATE_MARGIN = timedelta(minutes=5)
 _PROBE_TICKS_ABOVE_FLOOR = 37
 _PROBE_CYCLE = 1000
+_SUBSCRIBERS_A_TOKEN = 100
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,15 @@ class Stage:
     calendar: Calendar
     contracts: list[int]
     tokens: list[str]  # the probe's is the last
+    spare_tokens: list[str]  # for the subscribers that one token has no room for
 
     @property
     def watcher_token(self) -> str:
         return self.target.operator_token or self.tokens[-1]
+
+    def subscriber_tokens(self, count: int) -> list[str]:
+        """Shared out evenly, since a server limits each member's connections."""
+        return list(islice(cycle([self.watcher_token, *self.spare_tokens]), count))
 
 
 def read_file(plan: Plan, rules: Rulebook) -> Workload | None:
@@ -114,7 +121,8 @@ def _whole_days(calendar: Calendar, now: datetime) -> list[str]:
 
 async def set_stage(target: Target, plan: Plan) -> Stage:
     wanted = plan.connections + bool(plan.subscribers)
-    tokens = list(target.trader_tokens[:wanted])
+    spares = max(plan.subscribers - 1, 0) // _SUBSCRIBERS_A_TOKEN
+    tokens = list(target.trader_tokens[: wanted + spares])
     if target.operator_token is None and len(tokens) < wanted:
         raise InputError(
             f"this run needs {wanted} traders' tokens and has {len(tokens)}: one for each "
@@ -130,10 +138,10 @@ async def set_stage(target: Target, plan: Plan) -> Stage:
             raise InputError("this market has no contract that stays open throughout the run")
         if target.operator_token is not None:
             run, days = secrets.token_hex(3), _whole_days(calendar, market.time)
-            names = (f"load-{run}-{number}" for number in range(wanted))
+            names = (f"load-{run}-{number}" for number in range(wanted + spares))
             tokens = await asyncio.gather(*(register(client, name, days) for name in names))
     contracts = _nearest(calendar, (calendar.parse(each.contract) for each in listed))
-    return Stage(target, calendar, contracts, tokens)
+    return Stage(target, calendar, contracts, tokens[:wanted], tokens[wanted:])
 
 
 def busiest(workload: Workload, count: int) -> list[int]:

@@ -131,9 +131,9 @@ async def run_load(stage: Stage, plan: Plan, file: Workload | None, say: Say) ->
         before_kw = await market.traded_kw(stage)
         await _warm_up(warm_up, traders, plan, target)
         subscribers = []
-        for _ in range(plan.subscribers):
+        for token in stage.subscriber_tokens(plan.subscribers):
             subscribers.append(subscriber := await _opened(stack, Subscriber(probe), target.url))
-            await subscriber.ask(Login(stage.watcher_token))
+            await subscriber.ask(Login(token))
             await subscriber.ask(Subscribe("book", names))
         senders = [Sender(script, traders, plan.rate, plan.most_unanswered)]
         if probers:

@@ -4,6 +4,7 @@ import asyncio
 import json
 import os
 import sys
+from collections import Counter
 from contextlib import asynccontextmanager, suppress
 
 import pytest
@@ -12,6 +13,7 @@ from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
 
 from bench.load.harness import load_test
+from bench.load.market import set_stage
 from bench.load.plan import Plan
 from bench.load.servers import Target
 from gateway.settings import TOKEN_FILE, Guards
@@ -79,6 +81,17 @@ async def test_both_protocols_answer_every_command_and_reconcile(tmp_path, workl
             assert figures["reconciliation"]["trades"] > 0
             assert figures["market_data"]["count"] >= 2
             assert figures["market_data"]["missed"] == 0
+
+
+async def test_no_token_carries_more_than_a_hundred_subscribers(tmp_path):
+    async with exchange(tmp_path, "europe") as service:
+        target = Target(service.url, service.operator_token)
+        stage = await set_stage(target, Plan(connections=2, subscribers=201))
+        assert list(Counter(stage.subscriber_tokens(201)).values()) == [67, 67, 67]
+        assert len(stage.tokens) == 3
+        assert not set(stage.subscriber_tokens(201)) & set(stage.tokens)
+        figures = await load(target, subscribers=129, rate=500)
+        assert (figures["reconciliation"]["faults"], figures["market_data"]["missed"]) == ([], 0)
 
 
 async def test_traders_tokens_leave_their_other_orders_alone(tmp_path):
