@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from msgspec.structs import replace
+
 from bench.fairness import market
 from bench.fairness.market import ABOVE_EVERY_ASK, ARENA, BEST_ASK, BEST_BID, BUYER, SELLER
 from bench.fairness.member import Member, frame
@@ -58,8 +60,8 @@ async def _buyer_and_seller(scene: Scene, *counted: str) -> Member:
 async def huge_icebergs(scene: Scene) -> None:
     lots = scene.size(MOST_LOTS)
     seller, buyer = await scene.join(SELLER), await scene.join(BUYER, "trade")
-    terms = ARENA, "sell", BEST_ASK, megawatts(lots), None, megawatts(1)
-    sells = frame([NewOrder(f"iceberg-{number}", *terms) for number in range(6)])
+    iceberg = NewOrder("", ARENA, "sell", BEST_ASK, megawatts(lots), peak_quantity=megawatts(1))
+    sells = frame([replace(iceberg, client_order_id=f"iceberg-{number}") for number in range(6)])
     buys = frame([buy(number, lots) for number in range(6)])
     # A rulebook may refuse so many slices.
     await scene.begin({"trade or refusal": 6})
