@@ -38,6 +38,7 @@ class Followed:
     key: int
     book: BookReader
     streams: dict[View, Stream] = field(default_factory=dict)
+    is_left_full: bool = False  # it closed with orders, whose going will not be told
 
 
 class BookStreams:
@@ -213,7 +214,8 @@ class BookStreams:
         self.note_books()
         opened = np.sort(keys[rows][keys[rows] != NO_CONTRACT]).tolist()
         closed = {row: self._by_row[row] for row in rows.tolist() if row in self._by_row}
-        for followed in closed.values():
+        for row, followed in closed.items():
+            followed.is_left_full = self._engine.core.books[row].orders_contract == followed.key
             followed.book.move_to(NONE)
         self.publish_changes()
         if closed:
@@ -233,8 +235,12 @@ class BookStreams:
 
     def close(self, key: int) -> Iterator[int]:
         """Send the last change without waiting for an interval, and forget the contract."""
-        for stream in list(self._followed[key].streams.values()) if key in self._followed else ():
+        if (followed := self._followed.get(key)) is None:
+            return
+        for stream in list(followed.streams.values()):
             cost = self._publish(stream) + 2 * len(stream.outboxes)
+            if followed.is_left_full and stream.view.depth is None:
+                self.readers.send_snapshots(stream.outboxes, stream)
             for outbox in list(stream.outboxes):
                 self._detach(outbox, stream)
             yield cost

@@ -146,7 +146,7 @@ class TopOfBook:
                 self._is_stale = True
 
     def take_changes(self) -> Sides:
-        if not self._is_stale:
+        if not (self._is_stale or self._book.row == NONE):
             return [], []
         before, self._shown, self._is_stale = self._shown, self._book.top(self._depth), False
         bids, asks = (

@@ -167,7 +167,7 @@ class Requests:
         if isinstance(outcome.reply, MassCancelled):
             outcome.reply.count += rest.events
         if session.participant is not None:
-            session.bucket.charge(rest.work)
+            session.bucket.charge(outcome.work + rest.work)
         yield from self._after_review()
         return outcome.reply
 

@@ -16,6 +16,7 @@ from tests.support.service import (
     HeldCommits,
     exchange,
     fields,
+    freeze_bucket,
     new_order,
     raw_socket,
     session_of,
@@ -24,15 +25,16 @@ from tests.support.service import (
 )
 from wattbook.local_book import LocalBook
 from wattbook.messages import decode_replies
+from wattbook.messages.market_data import BookSnapshot
 from wattbook.records import Command, Event
 
 OTHER = "UA-IPS:2026-12-21:H11"
 
 
 def sells(count, step=0.0, contract=CONTRACT):
-    prices = (round(4000 + number * step, 2) for number in range(count))
     return [
-        new_order(f"{contract[-3:]}-{n}", "sell", p, 0.1, contract) for n, p in enumerate(prices)
+        new_order(f"{contract[-2:]}-{n}", "sell", round(4000 + n * step, 2), 0.1, contract)
+        for n in range(count)
     ]
 
 
@@ -99,9 +101,11 @@ async def test_a_deep_book_comes_in_pages_and_a_sweep_in_several_updates(
     engine, depths = service.server.exchange.engine, []
     read_levels = engine.levels
     monkeypatch.setattr(engine, "levels", lambda *a: depths.append(a[2]) or read_levels(*a))
-    await seller.tell(sells(9000, step=0.01))
+    orders = sells(9000, step=0.01)
+    await seller.tell(orders[:5000])
+    await seller.tell(orders[5000:])
     snapshot = await operator.ask(subscribe("book", CONTRACT))
-    assert snapshot["asks"] == [[order["price"], 0.1] for order in sells(9000, step=0.01)]
+    assert snapshot["asks"] == [[order["price"], 0.1] for order in orders]
     assert max(depths) == book_views.LEVELS_A_PAGE + 1
     book, updates = LocalBook(*decode_replies(json.dumps(snapshot))), []
     await buyer.tell(new_order("sweep", price=5000, quantity=901))
@@ -110,6 +114,39 @@ async def test_a_deep_book_comes_in_pages_and_a_sweep_in_several_updates(
         book.apply(updates[-1])
     assert (book.is_current, book.bids, book.asks) == (True, [(5000, 1)], [])
     assert [len(update.asks) for update in updates] == [8192, 808]
+
+
+@pytest.mark.parametrize("depth", [None, 3])
+async def test_a_book_that_its_gate_empties_in_slices_is_empty_to_its_readers(
+    service, seller, operator, depth
+):
+    await operator.tell({"type": "change_rules", "changes": {"limits": {"orders_at_once": 100}}})
+    await seller.tell([new_order(str(n), price=10 + n, quantity=0.1) for n in range(300)])
+    await seller.tell(sells(300, step=1))
+    heard = await operator.tell(subscribe("book", CONTRACT) | {"depth": depth})
+    heard += await operator.tell({"type": "set_clock", "time": "2026-12-21T08:00:00+02:00"})
+    book = LocalBook(*decode_replies(json.dumps(heard[0])))
+    assert book.bids and book.asks
+    for message in decode_replies(json.dumps(heard[1:-1])):
+        if isinstance(message, BookSnapshot):
+            book = LocalBook(message)
+        else:
+            book.apply(message)
+    assert (book.is_current, book.bids, book.asks) == (True, [], [])
+
+
+async def test_a_mass_cancel_in_slices_is_answered_once_with_its_whole_count(
+    service, seller, operator
+):
+    await operator.tell({"type": "change_rules", "changes": {"limits": {"orders_at_once": 100}}})
+    await seller.tell(sells(1000))
+    before, bucket = service.server.exchange.last_number, freeze_bucket(service, seller, 100_000)
+    heard = await seller.tell({"type": "mass_cancel"})
+    assert fields(heard, "type", "count") == [("order_cancelled", None)] * 1000 + [
+        ("mass_cancelled", 1000)
+    ]
+    assert max(len(entry.events) for entry in entries_after(service, before)) <= 100 * Event.size
+    assert bucket.level <= 100_000 - 1000
 
 
 async def test_a_members_views_and_names_are_counted_over_its_sessions(service, monkeypatch):
