@@ -14,27 +14,31 @@ from tests.support.service import ROOT
 from wattbook.errors import InputError
 
 
-def test_patterns_do_their_work_and_one_that_does_none_fails(tmp_path):
-    async def idle(scene):
-        await scene.begin({})
+def test_patterns_do_their_work_and_one_that_falls_short_fails(tmp_path):
+    async def short_sweep(scene):
+        # The window would otherwise close as soon as the sweep is done.
+        begin = scene.begin
+        scene.begin = lambda wanted: begin({**wanted, "niceness": 1})
+        await PATTERNS["sweep_many_prices"].play(scene)
+        await scene.counted("trade", 200)
         scene.tally.done["niceness"] = os.nice(0)
         scene.tally.refusals["insufficient_funds"] += 1
-        scene.wanted = {"trade": 1}
+        scene.wanted = {"trade": 201}
 
     plan, niceness = Plan(resting=400, scale=0.002, seconds=0.1), os.nice(0)
-    patterns = [*chosen(["sweep_many_prices", "gate"]), Pattern(idle)]
+    patterns = [*chosen(["gate"]), Pattern(short_sweep)]
     figures = json.loads(json.dumps(measure(plan, patterns, lambda text: None, tmp_path)))
 
-    sweep, gate, nothing = figures["patterns"].values()
-    assert sweep["done"] == {"trade": 200}
+    gate, sweep = figures["patterns"].values()
     assert gate["done"] == {"order_cancelled": 400, "ok": 1}
-    for line in (figures["baseline"], sweep, gate):
+    for line in (figures["baseline"], gate):
         assert (line["faults"], line["refusals"], line["quiet"]["unanswered"]) == ([], {}, 0)
         assert line["resting"] >= 400
         assert line["quiet"]["trades"] > 0
-    assert nothing["faults"] == ["refused with insufficient_funds", "too few of trade: 0 of 1"]
-    assert (nothing["met"], figures["ok"]) == (False, False)
-    assert "FAILED\n    19 niceness; refused: 1 insufficient_funds" in report.table(figures)
+    assert sweep["done"] == {"trade": 200, "niceness": 19}
+    assert sweep["faults"] == ["refused with insufficient_funds", "too few of trade: 200 of 201"]
+    assert (sweep["met"], figures["ok"]) == (False, False)
+    assert "FAILED\n    200 trade, 19 niceness; refused: 1 insuff" in report.table(figures)
     assert os.nice(0) == niceness
     assert not list(tmp_path.iterdir())
 
