@@ -236,7 +236,7 @@ class Session:
                 self._bucket.charge_time(thread_time() - began)
 
     def _instruct(self, instruction: Tagged) -> Reply:
-        entry, _, reply = self._sequencer.instruct(instruction, self.actor, self.participant)
+        entry, _, reply, *_ = self._sequencer.instruct(instruction, self.actor, self.participant)
         if self.token is not None and self.token.role != "trader":
             asked = instruction.request if isinstance(instruction, Admit | Grant) else instruction
             kind, token_id = type_name(type(asked)), self.token.token_id
