@@ -111,6 +111,22 @@ class Market:
         self.exchange.time_ns = time_ns
         return events
 
+    def begin(self, instruction, who=None):
+        """Carry out an instruction and what is urgent after it, and leave any later slices."""
+        number = None if who is None else self.exchange.roster.number(who)
+        outcomes = [self.exchange.do(instruction, number)]
+        return [*outcomes, *self.exchange.advance(self.exchange.time_ns, urgent_only=True)]
+
+    def rush_to(self, time):
+        """Move the time on with the urgent work alone."""
+        outcomes = list(self.exchange.advance(ns(time), urgent_only=True))
+        self.exchange.time_ns = ns(time)
+        return outcomes
+
+    def finish(self):
+        """The outcomes of all that is overdue."""
+        return list(self.exchange.advance(self.exchange.time_ns))
+
     def adopt(self, rules):
         return self.do(AdoptRules(rules))
 
