@@ -6,6 +6,7 @@ import struct
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from typing import (
     Annotated,
     Any,
@@ -34,6 +35,8 @@ R = TypeVar("R", bound=Record)
 HUGE_PAGE = 2 << 20
 # MAP_NORESERVE, or Linux refuses a table larger than its memory, however little is used.
 _ON_DEMAND = mmap.MAP_PRIVATE | (0x4000 if sys.platform == "linux" else 0)
+# MREMAP_MAYMOVE, MREMAP_FIXED and MREMAP_DONTUNMAP: the old place stays mapped, and reads as zeros.
+_MOVE_PAGES = 1 | 2 | 4
 _ADDRESS_AND_LENGTH = struct.Struct("<Qq")
 
 
@@ -50,6 +53,22 @@ def _allocate(size: int) -> memoryview:
         pages.madvise(mmap.MADV_HUGEPAGE)
     start = -_address_of(pages) % HUGE_PAGE
     return memoryview(pages)[start : start + size]
+
+
+def _move_huge_page(source: int, target: int) -> bool:
+    """Hand memory over from one address to another without a copy, if the system can."""
+    if sys.platform != "linux":
+        return False
+    mremap = _libc().mremap
+    mremap.restype = ctypes.c_void_p
+    size = ctypes.c_size_t(HUGE_PAGE)
+    moved = mremap(ctypes.c_void_p(source), size, size, _MOVE_PAGES, ctypes.c_void_p(target))
+    return bool(moved == target)
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 class Table(Generic[R]):
@@ -79,6 +98,18 @@ class Table(Generic[R]):
     def touch(self) -> None:
         """Have the first page supplied now, rather than while an order waits."""
         self.memory[0] = self.memory[0]
+
+    def take_over(self, old: "Table[R]", size: int) -> int:
+        """Move so many bytes out of a shorter table. Returns how many had to be copied."""
+        stagger, moved = old.address % HUGE_PAGE, 0
+        if stagger == self.address % HUGE_PAGE and stagger < mmap.PAGESIZE:
+            while moved + HUGE_PAGE <= size and _move_huge_page(
+                old.address - stagger + moved, self.address - stagger + moved
+            ):
+                moved += HUGE_PAGE
+        start = max(moved - stagger, 0)
+        self.memory[start:size] = old.memory[start:size]
+        return size - start
 
     def head(self, rows: int) -> memoryview:
         return self.memory[: rows * self.record.size]

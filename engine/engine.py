@@ -12,15 +12,19 @@ from compiled.tables import Table, in_place
 from engine import upkeep
 from engine.commands import EVENTS_PER_ROUND, run_commands
 from engine.recovery import apply_events
+from engine.room import MAX_BATCH as MAX_BATCH
+from engine.room import (
+    WORKING_TABLES,
+    grow,
+    grow_positions,
+    make_room_for_orders,
+    new_core,
+    used_part,
+)
 from engine.state import (
-    CLAIMS_EACH,
-    GUESSES,
-    MAX_BOOKS,
     NO_LIMIT,
     NONE,
-    TAPE_LENGTH,
     Book,
-    Core,
     LevelChange,
     Note,
     Salt,
@@ -31,11 +35,10 @@ from engine.wire import stamp_commands
 from wattbook.contracts import Contract, day_number
 from wattbook.errors import WattbookError
 from wattbook.layout import CLIENT_ID_BYTES
-from wattbook.records import EVERY_PARTICIPANT, Command, Event, Happened, Refusal, Side
+from wattbook.records import Command, Event, Happened, Refusal, Side
 from wattbook.rulebook import Rulebook
-from wattbook.units import MAX_LEGS, MAX_LOTS, MAX_PRICE, NEVER, PRICE_SCALE
+from wattbook.units import MAX_PRICE, NEVER, PRICE_SCALE
 
-MAX_BATCH = 65_536
 UNLIMITED = 2**62
 # Positions are kept for this many days, in a ring.
 POSITION_DAYS = 8
@@ -43,28 +46,6 @@ LONGEST_DAY_HOURS = 26
 _SMALLEST_INDEX = 1 << 18
 # So many places of a doubling id index are copied for each new id, which bounds how full it gets.
 _PLACES_AN_ID = 16
-_WORKING_TABLES = {
-    "batch",
-    "step",
-    "run",
-    "claimed",
-    "claim_at_hand",
-    "claims",
-    "claims_of",
-    "unfinished",
-    "growth",
-    "debtors",
-    "bills",
-    "draft",
-    "guesses",
-    "wire",
-    "stamped",
-    "legs",
-    "command_hashes",
-    "events",
-    "changes",
-    "spare_index",
-}
 
 
 def load_kernel() -> None:
@@ -84,25 +65,7 @@ class Engine:
         self._changes: list[bytes] = []
         self.sweeps_in_slices = False
         self._room_for_ids = 0  # at least so many more fit the id index
-        lengths = {
-            "books": MAX_BOOKS + 1,
-            "statistics": MAX_BOOKS + 1,
-            "tape": TAPE_LENGTH,
-            "guesses": GUESSES,
-            "legs": MAX_LEGS + 1,
-            "debtors": EVERY_PARTICIPANT,
-            "bills": EVERY_PARTICIPANT,
-            "ladders": 2 * (MAX_BOOKS + 1),
-            "block_sizes": 2 * (MAX_BOOKS + 1),
-            "claims": (EVERY_PARTICIPANT + 1) * CLAIMS_EACH,
-            "claims_of": EVERY_PARTICIPANT + 1,
-            "unfinished": MAX_BATCH,
-            "book_index": 2 * (MAX_BOOKS + 1),
-            "id_index": _SMALLEST_INDEX,
-            "stamped": MAX_BATCH,
-            "command_hashes": MAX_BATCH,
-        }
-        self.core = Core(**lengths)
+        self.core = new_core(_SMALLEST_INDEX)
 
     def set_salt(self, secret: str) -> None:
         self.core.table("salt").memory[:] = hashlib.shake_256(secret.encode()).digest(Salt.size)
@@ -124,65 +87,13 @@ class Engine:
         settings.sweeps_in_slices = self.sweeps_in_slices = bool(limits.orders_at_once)
         self._shortest_minutes = min(rules.period_minutes)
         self._positions_per_day = LONGEST_DAY_HOURS * 60 // self._shortest_minutes
-        self._make_room_for_orders(limits.open_orders)
-        self._grow("closed_ids", limits.remembered_ids)
-        self._grow("members", limits.participants)
-        self._grow("accounts", limits.participants)
-        self._grow_positions(len(rules.zones) * POSITION_DAYS * self._positions_per_day)
+        make_room_for_orders(self.core, limits.open_orders)
+        grow(self.core, "closed_ids", limits.remembered_ids)
+        grow(self.core, "members", limits.participants)
+        grow(self.core, "accounts", limits.participants)
+        grow_positions(self.core, len(rules.zones) * POSITION_DAYS * self._positions_per_day)
         for _, table in self.core:
             table.touch()
-
-    def _make_room_for_orders(self, count: int) -> None:
-        # One command trades at most MAX_LOTS times, and may end every other order besides.
-        most_events = EVENTS_PER_ROUND + 4 * MAX_LOTS + count
-        self._grow("events", most_events)
-        self._grow("changes", 2 * most_events)
-        self._grow("orders", count + 1)
-        self._grow("signposts", count + 1)
-        self._grow("expiries", count + 2)
-        self._grow("levels", count + 4 * MAX_BOOKS)
-        self._grow("hidden", len(self.core.levels))
-        self._grow("nodes", 2 * len(self.core.levels))
-
-    def _grow(self, name: str, length: int) -> None:
-        old = self.core.table(name)
-        if length > len(old):
-            new, used = Table(old.record, length), self._used_part(name)
-            new.memory[: len(used)] = used
-            self.core.replace(name, new)
-
-    def _grow_positions(self, per_participant: int) -> None:
-        core = self.core
-        old_width, used = core.settings.positions_per_participant, self._used_part("positions")
-        if per_participant * len(core.members) > len(core.positions):
-            new = Table(core.positions.record, per_participant * len(core.members))
-            if used:
-                old_rows = core.positions.record.array(used).reshape(-1, old_width)
-                new.array.reshape(-1, per_participant)[: len(old_rows), :old_width] = old_rows
-            core.replace("positions", new)
-            core.settings.positions_per_participant = per_participant
-
-    def _used_part(self, name: str) -> memoryview:
-        core, table = self.core, self.core.table(name)
-        participants = core.counters.participants
-        rows = {
-            "orders": core.order_pool.highest + 1,
-            "signposts": core.order_pool.highest + 1,
-            "levels": core.level_pool.highest + 1,
-            "hidden": core.level_pool.highest + 1,
-            "nodes": core.node_pool.highest + 1,
-            "books": core.book_pool.highest + 1,
-            "ladders": 2 * (core.book_pool.highest + 1),
-            "block_sizes": 2 * (core.book_pool.highest + 1),
-            "statistics": core.book_pool.highest + 1,
-            "tape": core.counters.last_trade_id + 1,
-            "expiries": core.counters.expiries + 1,
-            "closed_ids": core.counters.closed_orders,
-            "members": participants,
-            "accounts": participants,
-            "positions": participants * core.settings.positions_per_participant,
-        }
-        return table.head(0 if name in _WORKING_TABLES else rows.get(name, len(table)))
 
     def _make_room_for_ids(self, more: int, places: int) -> None:
         """A half-full index doubles, `places` at a time: all at once would hold up the market."""
@@ -312,7 +223,9 @@ class Engine:
     def positions(self) -> np.ndarray[Any, np.dtype[Any]]:
         """A live view with a row of `Position` records for each participant."""
         width = self.core.settings.positions_per_participant
-        return self.core.positions.record.array(self._used_part("positions")).reshape(-1, width)
+        return self.core.positions.record.array(used_part(self.core, "positions")).reshape(
+            -1, width
+        )
 
     def _day_span(self, zone: int, day: date) -> slice:
         whole_day = Contract(zone, day, self._shortest_minutes, 1, self._positions_per_day)
@@ -357,17 +270,19 @@ class Engine:
 
     def dump(self) -> dict[str, memoryview]:
         """Live views of all state, for a snapshot."""
-        return {name: self._used_part(name) for name, _ in self.core if name not in _WORKING_TABLES}
+        return {
+            name: used_part(self.core, name) for name, _ in self.core if name not in WORKING_TABLES
+        }
 
     def restore(self, tables: dict[str, bytes]) -> None:
         """Take on what `dump` gave. The engine is new, and configured with the same rulebook."""
         self.core.replace("id_index", Table(Slot, len(tables["id_index"]) // Slot.size))
         for name, content in tables.items():
-            self._grow(name, len(content) // self.core.table(name).record.size)
+            grow(self.core, name, len(content) // self.core.table(name).record.size)
         for name, content in tables.items():
             self.core.table(name).memory[: len(content)] = content
         # More orders may rest than the rulebook allows, if its limit was lowered under them.
-        self._make_room_for_orders(self.core.order_pool.highest)
+        make_room_for_orders(self.core, self.core.order_pool.highest)
         self._room_for_ids = 0
         self._make_room_for_ids(0, places=UNLIMITED)
         self.core.books.array["watched"][: self.core.book_pool.highest + 1] = 0

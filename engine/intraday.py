@@ -1,21 +1,25 @@
 """The intraday market's calendar at work: contracts open, and gates close."""
 
+from collections.abc import Iterator
+
 from msgspec import Struct
+from sortedcontainers import SortedList
 
 from engine.engine import Engine
+from engine.open_orders import order_rows
 from engine.timetable import Listing, Overrides, Timetable
 from risk.funds import StandingSet
 from wattbook.calendar import ONE_DAY
-from wattbook.contracts import Contract
+from wattbook.contracts import ZONE_SHIFT, Contract
 from wattbook.in_force import InForce, RulesAdopted
 from wattbook.log import Fact, Tagged
 from wattbook.messages.market_data import ContractInfo, Contracts, ListContracts
-from wattbook.messages.orders import ListOrders, Orders
+from wattbook.messages.orders import ListOrders
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import ParticipantRegistered
 from wattbook.records import EVERY_PARTICIPANT, Action, Command, Refusal
-from wattbook.rendering import open_orders
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
-from wattbook.units import NEVER, PRICE_SCALE
+from wattbook.units import MINUTE_NS, NEVER, PRICE_SCALE
 
 _BARRED = {"open": Refusal.NONE, "halted": Refusal.HALTED, "maintenance": Refusal.MAINTENANCE}
 
@@ -74,8 +78,14 @@ class Intraday(Segment[IntradayState]):
         self._in_force = in_force
         self._engine = engine
         self._due_ns: int | None = NEVER
+        # Each listed contract's first minute of delivery, and its key.
+        self._by_delivery: SortedList[tuple[int, int]] = SortedList()
 
     def restored(self) -> None:
+        self._by_delivery = SortedList(map(self._place, self.state.listed))
+        self._follow_rules()
+
+    def _follow_rules(self) -> None:
         self.timetable = Timetable(self._in_force.calendar, self.state.overrides)
         self._engine.configure(self._in_force.rules)
         self._due_ns = None
@@ -99,7 +109,7 @@ class Intraday(Segment[IntradayState]):
     def rules_adopted(self, fact: RulesAdopted) -> None:
         self.state.timetable_changed = True
         self.state.needs_review = bool(self.state.listed)
-        self.restored()
+        self._follow_rules()
 
     @applies
     def registered(self, fact: ParticipantRegistered) -> None:
@@ -109,7 +119,7 @@ class Intraday(Segment[IntradayState]):
     def overrides_set(self, fact: OverridesSet) -> None:
         self.state.overrides = fact.overrides
         self.state.timetable_changed = self.state.needs_review = True
-        self.restored()
+        self._follow_rules()
 
     @applies
     def standing_set(self, fact: StandingSet) -> None:
@@ -153,6 +163,8 @@ class Intraday(Segment[IntradayState]):
     @applies
     def contracts_listed(self, fact: ContractsListed) -> None:
         for listing in fact.listings:
+            if listing.contract not in self.state.listed:
+                self._by_delivery.add(self._place(listing.contract))
             self.state.listed[listing.contract] = listing
             caps = listing.min_price, listing.max_price
             self._engine.list_contract(listing.contract, *caps, _BARRED[listing.status])
@@ -161,6 +173,7 @@ class Intraday(Segment[IntradayState]):
     def contracts_closed(self, fact: ContractsClosed) -> None:
         for key in fact.contracts:
             del self.state.listed[key]
+            self._by_delivery.remove(self._place(key))
             self._engine.delist_contract(key)
 
     def describe(self, listing: Listing) -> ContractInfo:
@@ -176,15 +189,30 @@ class Intraday(Segment[IntradayState]):
             max_price=listing.max_price / PRICE_SCALE,
         )
 
-    @answers
-    def list_contracts(self, query: ListContracts, stamp: Stamp) -> Contracts:
-        zone = None if query.zone is None else self._in_force.calendar.zone_number(query.zone)
-        keys = [key for key in self.state.listed if zone in (None, Contract.from_key(key).zone)]
-        contracts = [self.describe(self.state.listed[key]) for key in sorted(keys)]
-        return Contracts(sorted(contracts, key=lambda contract: contract.delivery_start))
+    def _place(self, key: int) -> tuple[int, int]:
+        return self._in_force.calendar.start_ns(Contract.from_key(key)) // MINUTE_NS, key
+
+    def _contracts_from(
+        self, place: tuple[int, int], zone: int | None
+    ) -> Iterator[tuple[str, ContractInfo]]:
+        while True:
+            places = self._by_delivery.irange(place)
+            found = next((each for each in places if zone in (None, each[1] >> ZONE_SHIFT)), None)
+            if found is None:
+                return
+            minute, key = found
+            yield f"{minute}.{key}", self.describe(self.state.listed[key])
+            place = minute, key + 1
 
     @answers
-    def list_orders(self, query: ListOrders, stamp: Stamp) -> Orders:
+    def list_contracts(self, query: ListContracts, stamp: Stamp) -> Rows:
+        zone = None if query.zone is None else self._in_force.calendar.zone_number(query.zone)
+        minute, key = cursor_numbers(query, 2)
+        return Rows(
+            Contracts([]), "contracts", self._contracts_from((minute, key), zone), query.limit
+        )
+
+    @answers
+    def list_orders(self, query: ListOrders, stamp: Stamp) -> Rows:
         assert stamp.participant is not None
-        orders = open_orders(self._engine.orders_of(stamp.participant), self._in_force.calendar)
-        return Orders(orders, self._engine.core.members[stamp.participant].seq)
+        return order_rows(self._engine, self._in_force.calendar, stamp.participant, query)

@@ -22,7 +22,9 @@ def has_expired_orders(core: Core) -> bool:
 
 @kernel
 def may_have_lapsed_orders(core: Core) -> bool:
-    return core.claimed.count > 0 or (core.settings.sweeps_in_slices and has_expired_orders(core))
+    return core.claimed.count > 0 or (
+        core.settings.sweeps_in_slices > 0 and has_expired_orders(core)
+    )
 
 
 @kernel

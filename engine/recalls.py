@@ -1,9 +1,11 @@
 """Trade recall: asked for by a party, decided by the operator, and reversed by a new fact."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from datetime import date
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
 from engine import upkeep
 from engine.engine import Engine
@@ -18,6 +20,7 @@ from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages import recalls as messages
 from wattbook.messages.base import Private
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.records import Side
 from wattbook.rendering import SIDE_NAMES
@@ -40,6 +43,8 @@ class RecallDismissed(Fact):
 
 class RecallsState(Struct):
     pending: dict[int, RecallOpened] = {}
+    numbers: dict[int, int] = {}  # of the pending recalls, by trade, in the order of asking
+    last_number: int = 0
     traded_days: list[date] = []  # whose trades can still be recalled
 
 
@@ -49,6 +54,12 @@ class Recalls(Segment[RecallsState]):
         self._in_force = in_force
         self._roster = roster
         self._engine = engine
+        self.restored()
+
+    def restored(self) -> None:
+        pending, numbers = self.state.pending, self.state.numbers
+        self._in_order = SortedDict({numbers[trade_id]: each for trade_id, each in pending.items()})
+        self._asked_by = Counter(recall.asked_by for recall in pending.values())
 
     def _from_tape(self, trade_id: int, party: int | None) -> TradeTerms:
         """Another's trade is refused in the same words as one that does not exist."""
@@ -91,14 +102,22 @@ class Recalls(Segment[RecallsState]):
             raise RefusedError("too_late", f"a recall is asked for within {minutes} minutes")
         if trade.trade_id in pending:
             raise RefusedError("already_requested", "a recall of this trade awaits a decision")
-        if sum(recall.asked_by == asker for recall in pending.values()) >= MAX_PENDING_EACH:
+        if self._asked_by[asker] >= MAX_PENDING_EACH:
             raise RefusedError("too_many_recalls", f"{MAX_PENDING_EACH} of yours await a decision")
         notices = self._notices(messages.RecallRequested, trade)
         return Decision([RecallOpened(trade, asker, request.reason)], notices=notices)
 
     @applies
     def opened(self, fact: RecallOpened) -> None:
-        self.state.pending[fact.trade.trade_id] = fact
+        state, trade_id = self.state, fact.trade.trade_id
+        state.last_number += 1
+        state.pending[trade_id] = self._in_order[state.last_number] = fact
+        state.numbers[trade_id] = state.last_number
+        self._asked_by[fact.asked_by] += 1
+
+    def _close(self, trade_id: int) -> None:
+        self._asked_by[self.state.pending.pop(trade_id).asked_by] -= 1
+        del self._in_order[self.state.numbers.pop(trade_id)]
 
     @decides
     def decide_recall(self, request: messages.DecideRecall, stamp: Stamp) -> Decision:
@@ -115,12 +134,12 @@ class Recalls(Segment[RecallsState]):
 
     @applies
     def dismissed(self, fact: RecallDismissed) -> None:
-        del self.state.pending[fact.trade_id]
+        self._close(fact.trade_id)
 
     @applies
     def reversed(self, fact: TradeReversed) -> None:
         trade, engine = fact.trade, self._engine
-        del self.state.pending[trade.trade_id]
+        self._close(trade.trade_id)
         contract = Contract.from_key(trade.contract)
         positions = engine.positions()[:, engine.position_span(contract)]
         positions["sold_kw"][trade.parties[Side.SELL].participant] -= trade.power_kw
@@ -149,8 +168,14 @@ class Recalls(Segment[RecallsState]):
         self.state.traded_days.remove(fact.day)
 
     @answers
-    def list_recalls(self, query: messages.ListRecalls, stamp: Stamp) -> messages.Recalls:
-        return messages.Recalls(list(map(self._describe, self.state.pending.values())))
+    def list_recalls(self, query: messages.ListRecalls, stamp: Stamp) -> Rows:
+        (number,) = cursor_numbers(query)
+        return Rows(messages.Recalls([]), "recalls", self._recalls_from(number), query.limit)
+
+    def _recalls_from(self, number: int) -> Iterator[tuple[int, messages.PendingRecall]]:
+        while found := next(self._in_order.irange(number), None):
+            yield found, self._describe(self._in_order[found])
+            number = found + 1
 
     def _describe(self, recall: RecallOpened) -> messages.PendingRecall:
         trade, calendar, name = recall.trade, self._in_force.calendar, self._roster.name

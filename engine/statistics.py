@@ -45,8 +45,10 @@ def take_back(engine: Engine, trade: TradeTerms) -> None:
     so_far.turnover_carries, so_far.turnover = divmod(turnover, CARRY)
     tape = TapeTrade.array(core.tape.head(core.counters.last_trade_id + 1))
     standing = (tape["recalled"] == 0) & (tape["trade_id"] > so_far.opened_after_trade)
-    tape = tape[standing & (tape["contract"] == trade.contract)]
+    standing &= tape["contract"] == trade.contract
     prices = [so_far.firm_high, so_far.firm_low, so_far.firm_last] if so_far.firm_trades else []
-    prices += tape["price"][tape["trade_id"].argsort()].tolist()
+    if len(on_tape := tape["price"][standing]):
+        latest = on_tape[tape["trade_id"][standing].argmax()]
+        prices += map(int, (on_tape.max(), on_tape.min(), latest))
     if prices:
         so_far.last, so_far.high, so_far.low = prices[-1], max(prices), min(prices)

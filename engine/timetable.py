@@ -1,5 +1,6 @@
 """When each intraday contract trades, and within what prices (Trading Rules 3.5.1 and 3.5.2)."""
 
+from bisect import bisect_right
 from datetime import date
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ from msgspec.structs import replace
 from wattbook.calendar import ONE_DAY, Calendar
 from wattbook.contracts import Contract
 from wattbook.messages.market_data import Status
-from wattbook.units import MINUTE_NS
+from wattbook.units import MINUTE_NS, NEVER
 
 
 class Listing(Struct, frozen=True, array_like=True):
@@ -48,25 +49,35 @@ class Timetable:
         self._calendar = calendar
         self._rules = calendar.rules.intraday
         self._overrides = overrides
+        self._windows = sorted(overrides.maintenance)
+        self._halted_periods = frozenset(overrides.halted_periods)
+        self._openings = dict(overrides.openings)
         self._listings_on = lru_cache(maxsize=8)(self._work_out_day)
 
     def listing(self, contract: Contract) -> Listing:
         """For a block, the listing of its first period."""
         return self._overridden(contract, _by_rulebook(self._calendar, contract))
 
+    def _gate_ns(self, closes_ns: int) -> int:
+        """A gate that one window brings forward may fall into a window before it."""
+        windows, earlier = self._windows, len(self._windows)
+        while earlier := bisect_right(windows, (closes_ns, NEVER), hi=earlier):
+            earlier -= 1
+            start_ns, end_ns = windows[earlier]
+            if end_ns < closes_ns:
+                break
+            closes_ns = start_ns - self._rules.maintenance_gate_minutes * MINUTE_NS
+        return closes_ns
+
     def _overridden(self, contract: Contract, listing: Listing) -> Listing:
-        overrides, closes_ns = self._overrides, listing.closes_ns
-        # Latest first: a gate that one window brings forward may fall into the window before.
-        for start_ns, end_ns in sorted(overrides.maintenance, reverse=True):
-            if start_ns <= closes_ns <= end_ns:
-                closes_ns = start_ns - self._rules.maintenance_gate_minutes * MINUTE_NS
+        overrides = self._overrides
         is_halted = overrides.market_halted or contract.zone in overrides.halted_zones
         if overrides.halted_periods:
-            is_halted |= any(p.key in overrides.halted_periods for p in contract.periods())
+            is_halted |= any(p.key in self._halted_periods for p in contract.periods())
         return replace(
             listing,
-            opens_ns=dict(overrides.openings).get(contract.day, listing.opens_ns),
-            closes_ns=closes_ns,
+            opens_ns=self._openings.get(contract.day, listing.opens_ns),
+            closes_ns=self._gate_ns(listing.closes_ns),
             status="halted" if is_halted else "open",
         )
 

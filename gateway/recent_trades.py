@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 
 from engine.engine import Engine
-from engine.state import TapeTrade
+from engine.state import TAPE_LENGTH
 from wattbook.in_force import InForce
 from wattbook.messages.base import SideName
 from wattbook.messages.market_data import ListTrades, RecentTrade, TradeList
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.segments import Segment, Stamp, Stateless, answers
 from wattbook.units import KW_PER_MW, PRICE_SCALE
 
 MOST_TRADES = 500
+# It divides the tape's length, so that no stretch runs round the tape's end.
+_STRETCH = TAPE_LENGTH // 32
 
 
 class RecentTrades(Segment[Stateless]):
@@ -23,17 +26,35 @@ class RecentTrades(Segment[Stateless]):
         self._core = engine.core
 
     @answers
-    def list_trades(self, query: ListTrades, stamp: Stamp) -> TradeList:
-        calendar, who = self._in_force.calendar, stamp.participant
-        tape = TapeTrade.array(self._core.tape.head(self._core.counters.last_trade_id + 1))
-        wanted = (tape["trade_id"] > 0) & (tape["recalled"] == 0)
-        if query.contract is not None:
-            wanted &= tape["contract"] == calendar.parse(query.contract).key
-        if query.own:
-            wanted &= (tape["buyer"] == who) | (tape["seller"] == who)
-        rows = np.flatnonzero(wanted)
-        latest = tape[rows[tape["trade_id"][rows].argsort()[-MOST_TRADES:]]]
-        return TradeList([each for trade in latest for each in self._shown(trade, query, who)])
+    def list_trades(self, query: ListTrades, stamp: Stamp) -> Rows:
+        """A trade with oneself is two rows, so a cursor holds a trade and which of its rows."""
+        first_id, first_row = cursor_numbers(query, 2)
+        latest = self._latest(query, stamp.participant, first_id)
+        rows = (
+            (f"{shown.trade_id}.{row}", shown)
+            for trade in latest
+            for row, shown in enumerate(self._shown(trade, query, stamp.participant))
+            if (shown.trade_id, row) >= (first_id, first_row)
+        )
+        return Rows(TradeList([]), "trades", rows, query.limit)
+
+    def _latest(self, query: ListTrades, who: int | None, first_id: int) -> list[Any]:
+        """Copies of the trades, oldest first. The tape is read backwards, and only far enough."""
+        key = None if query.contract is None else self._in_force.calendar.parse(query.contract).key
+        end_id = self._core.counters.last_trade_id + 1
+        first_id, tape = max(first_id, end_id - TAPE_LENGTH, 1), self._core.tape.array
+        found: list[Any] = []
+        while end_id > first_id and len(found) < MOST_TRADES:
+            start_id = max((end_id - 1) // _STRETCH * _STRETCH, first_id)
+            stretch = tape[start_id % TAPE_LENGTH :][: end_id - start_id]
+            wanted = stretch["recalled"] == 0
+            if key is not None:
+                wanted &= stretch["contract"] == key
+            if query.own:
+                wanted &= (stretch["buyer"] == who) | (stretch["seller"] == who)
+            found[:0] = stretch[np.flatnonzero(wanted)[len(found) - MOST_TRADES :]]
+            end_id = start_id
+        return found
 
     def _shown(self, trade: Any, query: ListTrades, who: int | None) -> Iterator[RecentTrade]:
         calendar = self._in_force.calendar

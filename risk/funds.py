@@ -99,7 +99,11 @@ class Funds(Segment[FundsState]):
         self._in_force = in_force
         self._roster = roster
         self._account = account
+        self._vat_percent: Decimal | None = None  # under which every cover was worked out
         in_force.checks.append(self._check_vat)
+
+    def restored(self) -> None:
+        self._vat_percent = self._in_force.rules.vat_percent
 
     def _with_vat(self, money_units: int) -> Decimal:
         return units.money(money_units, self._in_force.rules.vat_percent)
@@ -235,10 +239,12 @@ class Funds(Segment[FundsState]):
 
     def _check_vat(self, rules: Rulebook) -> None:
         """Accounts are kept before VAT, so a new rate would change what is already owed."""
+        if rules.vat_percent == self._in_force.rules.vat_percent:
+            return
         accounts = map(self._account, range(len(self.state.escrows)))
         in_use = any(a.spent or a.earned or a.earned_carries or a.reserved for a in accounts)
         in_use |= any(e.held or e.spent or e.earned for e in self.state.escrows)
-        if in_use and rules.vat_percent != self._in_force.rules.vat_percent:
+        if in_use:
             raise RefusedError(
                 "incompatible_rules",
                 "VAT can change only after a settlement of every traded day, with no open orders",
@@ -246,5 +252,7 @@ class Funds(Segment[FundsState]):
 
     @applies
     def rules_adopted(self, fact: RulesAdopted) -> None:
-        for participant in range(len(self.state.escrows)):
-            self._update_cover(participant)
+        if fact.rules.vat_percent != self._vat_percent:
+            self._vat_percent = fact.rules.vat_percent
+            for participant in range(len(self.state.escrows)):
+                self._update_cover(participant)

@@ -1,5 +1,7 @@
 """Rejections and open orders as messages. The other events are written in compiled code."""
 
+from collections.abc import Iterator
+
 from wattbook.calendar import Calendar
 from wattbook.layout import Buffer
 from wattbook.messages.base import SideName
@@ -22,12 +24,12 @@ def rejection(event: Event, calendar: Calendar, time_ns: int) -> OrderRejected:
     return OrderRejected(event.client_id.decode(), refusal.name.lower(), text, RULES.get(refusal))
 
 
-def open_orders(described: Buffer, calendar: Calendar) -> list[OpenOrder]:
-    """Orders that `Event` records describe, oldest first."""
+def open_orders(described: Buffer, calendar: Calendar) -> Iterator[OpenOrder]:
+    """Orders that `Event` records describe."""
     records = Event.array(described)
     columns = ["client_id", "order_id", "contract", "side", "price", "open_kw", "revision", "flags"]
-    rows = records[[*columns, "peak_kw", "peak_delta", "expires_ns"]][records["order_id"].argsort()]
-    return [
+    rows = records[[*columns, "peak_kw", "peak_delta", "expires_ns"]]
+    return (
         OpenOrder(
             client_id.decode(), order_id, calendar.name(contract), SIDE_NAMES[side],
             price / PRICE_SCALE, open_kw / KW_PER_MW, revision, not flags & _INACTIVE,
@@ -38,4 +40,4 @@ def open_orders(described: Buffer, calendar: Calendar) -> list[OpenOrder]:
             client_id, order_id, contract, side, price, open_kw, revision, flags,
             peak_kw, delta, expires_ns,
         ) in rows.tolist()
-    ]  # fmt: skip
+    )  # fmt: skip

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from wattbook.messages.base import EVERYONE, ContractName, Query, Reply, SideName, Time
+from wattbook.messages.base import EVERYONE, ContractName, Page, Paged, Query, Reply, SideName, Time
 
 Channel: TypeAlias = Literal["book", "trades", "status", "statistics"]
 Levels: TypeAlias = list[tuple[float, float]]
@@ -123,7 +123,7 @@ class ContractStatus(Reply):
     closes_at: Time
 
 
-class ListContracts(Query):
+class ListContracts(Paged):
     """Ask for the single-period contracts that are open, in order of delivery."""
 
     roles = EVERYONE
@@ -141,13 +141,13 @@ class ContractInfo(Struct):
     max_price: float
 
 
-class Contracts(Reply):
+class Contracts(Page):
     """The open contracts."""
 
     contracts: list[ContractInfo]
 
 
-class ListTrades(Query):
+class ListTrades(Paged):
     """Ask for the last 500 trades, in one contract or in all, of the market's last 262,144.
 
     With `own`, only yours, each with your `side`. Recalled trades are left out.
@@ -167,7 +167,7 @@ class RecentTrade(Struct, omit_defaults=True):
     side: SideName | None = None
 
 
-class TradeList(Reply):
+class TradeList(Page):
     """Oldest first."""
 
     trades: list[RecentTrade]

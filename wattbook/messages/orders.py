@@ -11,8 +11,9 @@ from wattbook.messages.base import (
     ContractName,
     Figure,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
     Reply,
     Request,
     SideName,
@@ -219,7 +220,7 @@ class Trade(Private):
     aggressor: bool
 
 
-class ListOrders(Query):
+class ListOrders(Paged):
     """Ask for your open orders."""
 
     roles = PARTICIPANTS
@@ -239,8 +240,11 @@ class OpenOrder(Struct, omit_defaults=True):
     expires_at: Time | None = None
 
 
-class Orders(Reply):
-    """Your open orders, oldest first, as they stood after the event `last_seq`."""
+class Orders(Page):
+    """Your open orders, oldest first, as they stood after the event `last_seq`.
+
+    Beyond the first 1,000 of a reply, an order may show later changes too, as its `revision` tells.
+    """
 
     orders: list[OpenOrder]
     last_seq: int

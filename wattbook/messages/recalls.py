@@ -7,9 +7,9 @@ from msgspec import Meta, Struct
 from wattbook.messages.base import (
     OPERATORS,
     TRADERS,
+    Page,
+    Paged,
     Private,
-    Query,
-    Reply,
     Request,
     SideName,
     Time,
@@ -34,7 +34,7 @@ class DecideRecall(Request):
     approve: bool
 
 
-class ListRecalls(Query):
+class ListRecalls(Paged):
     """List the recalls that wait for a decision."""
 
 
@@ -50,7 +50,7 @@ class PendingRecall(Struct):
     reason: str
 
 
-class Recalls(Reply):
+class Recalls(Page):
     """The recalls that wait for a decision."""
 
     recalls: list[PendingRecall]
