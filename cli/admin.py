@@ -28,7 +28,7 @@ from gateway.settings import DEFAULT_HOST, DEFAULT_PORT, TOKEN_FILE, URL_FILE
 from wattbook.errors import InputError
 from wattbook.log import encode
 from wattbook.messages import REQUESTS, type_name
-from wattbook.messages.base import Request
+from wattbook.messages.base import Paged, Request
 from wattbook.messages.market_data import Subscribe, Unsubscribe
 from wattbook.messages.session import Login
 from wattbook.messages.times import with_full_times
@@ -50,6 +50,10 @@ _HINTS: dict[type[Type], str] = {
     DateType: "A date, as 2026-12-21.",
     DateTimeType: "A time with its offset, as 2026-12-20T16:00+02:00.",
     DictType: "A JSON object, or @FILE.",
+}
+_PAGING_HINTS = {
+    "limit": "The most rows to give. If more follow, the reply has a next_cursor.",
+    "cursor": "The next_cursor of the page before.",
 }
 _MAX_LINE_BYTES = 4096
 
@@ -127,11 +131,13 @@ def _parameter(name: str, info: Any, default: Any, takes: Any = str | None) -> i
     return inspect.Parameter(name, kind, default=default, annotation=Annotated[takes, info])
 
 
-def _field_parameter(field: Field) -> inspect.Parameter:
+def _field_parameter(field: Field, is_paged: bool) -> inspect.Parameter:
     """A field that is false unless given is a flag. Any other takes its value as text."""
     if field.default is False:
         return _parameter(field.name, Option(f"--{field.name.replace('_', '-')}"), False, bool)
     hint = _HINTS.get(type(_kinds(field)[0]))
+    if is_paged:
+        hint = _PAGING_HINTS.get(field.name, hint)
     if field.required:
         return _parameter(field.name, Argument(help=hint), inspect.Parameter.empty)
     return _parameter(field.name, Option(help=hint), None)
@@ -150,7 +156,7 @@ def _command(request_type: type[Request]) -> Callable[..., None]:
             raise InputError(str(error)) from None
         send(request, given)
 
-    parameters = [_field_parameter(field) for field in fields]
+    parameters = [_field_parameter(field, issubclass(request_type, Paged)) for field in fields]
     parameters += [_parameter(name, Option(help=text), None) for name, text in _CONNECTION.items()]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -16,10 +16,11 @@ from wattbook.errors import DisconnectedError, RefusedError, WattbookError
 from wattbook.link import Link
 from wattbook.local_book import LocalBook
 from wattbook.messages import funds, market_data, orders, session
-from wattbook.messages.base import Error, Figure, Private, Reply, Request, SideName
+from wattbook.messages.base import Error, Figure, Page, Paged, Private, Reply, Request, SideName
 from wattbook.messages.market_data import BookSnapshot, BookUpdate, Channel, Subscribe, Unsubscribe
 
 R = TypeVar("R", bound=Reply)
+P = TypeVar("P", bound=Page)
 Number: TypeAlias = float | Decimal | str
 
 MAX_UNREAD_EVENTS = 200_000
@@ -108,6 +109,16 @@ class Client:
         if not isinstance(reply, expected):
             raise WattbookError(f"expected {expected.__name__}, not {reply!r}")
         return reply
+
+    async def pages(self, query: Paged, expected: type[P], limit: int = 1000) -> AsyncIterator[P]:
+        """A list by the page, from the query's `cursor`. Its own `limit`, if any, comes first."""
+        query = replace(query, limit=query.limit or limit)
+        while True:
+            page = await self.ask(query, expected)
+            yield page
+            if page.next_cursor is None:
+                return
+            query = replace(query, cursor=page.next_cursor)
 
     async def order(
         self,
