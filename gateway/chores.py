@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Generator, Iterable
 from typing import ClassVar, Generic, TypeVar
 
 from gateway.outbox import Askers
@@ -12,8 +12,20 @@ from wattbook.log import Entry, Fact
 log = logging.getLogger(__name__)
 
 J = TypeVar("J")
+T = TypeVar("T")
 
 RETRY_SECONDS = 10
+
+
+async def in_steps(work: Generator[None, None, T]) -> T:
+    """The market goes on wherever the work pauses."""
+    while True:
+        try:
+            next(work)
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+        await asyncio.sleep(0)
 
 
 class Chore(Generic[J]):

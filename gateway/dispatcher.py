@@ -1,5 +1,6 @@
 """Activating balancing energy in a worker, and reporting to the TSO."""
 
+import asyncio
 from collections.abc import Callable, Iterable
 
 from msgspec.structs import replace
@@ -48,3 +49,4 @@ class Dispatcher(Chore[list[Problem]]):
         problems = [self.in_time(problem) for problem in job]
         for solved in await in_worker(activate_in_turn, problems, self._timeline.state.last):
             self.sequencer.instruct(solved)
+            await asyncio.sleep(0)  # trading goes on between periods

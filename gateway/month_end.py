@@ -8,7 +8,7 @@ from clearing.balancing.facts import BalancingCleared
 from clearing.imbalance import facts
 from clearing.imbalance.months import Months
 from clearing.imbalance.worker import month_timetable
-from gateway.chores import Chore
+from gateway.chores import Chore, in_steps
 from gateway.sequencer import Sequencer
 from gateway.statement_worker import work_out_month
 from gateway.workers import in_worker
@@ -41,6 +41,7 @@ class MonthEnd(Chore[date]):
             timetable = await asyncio.to_thread(month_timetable, in_force.rules, job)
             self.sequencer.instruct(facts.ScheduleMonth(job, timetable.netting))
             return
-        work, today = self._months.job(job), in_force.calendar.day_of(self.sequencer.now_ns())
+        work = await in_steps(self._months.job(job))
+        today = in_force.calendar.day_of(self.sequencer.now_ns())
         await self.sequencer.durable()
         self.sequencer.instruct(await in_worker(work_out_month, self._store, work, today))

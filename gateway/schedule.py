@@ -1,21 +1,25 @@
 """Requests that take effect at a later time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import msgspec
 from msgspec import Struct
+from sortedcontainers import SortedDict, SortedList
 
+from clearing.listing import cursor_of, from_key
 from wattbook.errors import InputError, WattbookError
 from wattbook.in_force import InForce
 from wattbook.log import Fact, Tagged, encode
 from wattbook.messages import control
 from wattbook.messages.base import Timed
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.records import TOKEN_MASK
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import NEVER, to_ns
 
 MAX_WAITING = 10_000
 REFUSALS_KEPT = 100
+_REFUSED, _WAITING = range(2)  # the parts of the list
 
 
 class Postponed(Fact):
@@ -39,6 +43,8 @@ class ScheduleState(Struct):
 
 
 class Schedule(Segment[ScheduleState]):
+    is_patient = True
+
     def __init__(
         self,
         in_force: InForce,
@@ -49,6 +55,11 @@ class Schedule(Segment[ScheduleState]):
         self._in_force = in_force
         self._decide = decide
         self._decode = decode
+        self.restored()
+
+    def restored(self) -> None:
+        self._by_id = SortedDict(self.state.waiting)
+        self._by_time = SortedList((each.due_ns, n) for n, each in self.state.waiting.items())
 
     def postpone(self, request: Tagged, stamp: Stamp) -> Decision | None:
         """None if the request is for now."""
@@ -67,14 +78,15 @@ class Schedule(Segment[ScheduleState]):
 
     @applies
     def postponed(self, fact: Postponed) -> None:
-        self.state.waiting[fact.schedule_id] = fact
+        self.state.waiting[fact.schedule_id] = self._by_id[fact.schedule_id] = fact
+        self._by_time.add((fact.due_ns, fact.schedule_id))
         self.state.last_id = fact.schedule_id
 
     def next_due_ns(self) -> int:
-        return min((each.due_ns for each in self.state.waiting.values()), default=NEVER)
+        return self._by_time[0][0] if self._by_time else NEVER
 
     def decide_due(self, stamp: Stamp) -> Decision:
-        due = min(self.state.waiting.values(), key=lambda each: each.due_ns)
+        due = self.state.waiting[self._by_time[0][1]]
         try:
             request = self._decode(due.request.encode())
             decision = self._decide(request, stamp._replace(actor=due.actor))
@@ -92,21 +104,32 @@ class Schedule(Segment[ScheduleState]):
     @applies
     def unscheduled(self, fact: Unscheduled) -> None:
         postponed = self.state.waiting.pop(fact.schedule_id)
+        del self._by_id[fact.schedule_id]
+        self._by_time.remove((postponed.due_ns, fact.schedule_id))
         if fact.refusal is not None:
             self.state.refused = [*self.state.refused, (postponed, fact.refusal)][-REFUSALS_KEPT:]
 
     @answers
-    def list_schedule(self, query: control.ListSchedule, stamp: Stamp) -> control.Schedule:
-        listed = [*self.state.refused, *((each, None) for each in self.state.waiting.values())]
-        return control.Schedule(
-            [
-                control.ScheduledRequest(
-                    each.schedule_id,
-                    self._in_force.calendar.local(each.due_ns),
-                    msgspec.json.decode(each.request),
-                    each.actor & TOKEN_MASK,
-                    refusal,
-                )
-                for each, refusal in listed
-            ]
+    def list_schedule(self, query: control.ListSchedule, stamp: Stamp) -> Rows:
+        rows = self._rows(*cursor_numbers(query, 2))
+        return Rows(control.Schedule([]), "requests", rows, query.limit)
+
+    def _rows(self, part: int, first_id: int) -> Iterator[tuple[str, control.ScheduledRequest]]:
+        if part == _REFUSED:
+            refused = self.state.refused
+            ids = [each.schedule_id for each, _ in refused]
+            # A refusal that is no longer kept was older than all that are.
+            for each, refusal in refused[ids.index(first_id) if first_id in ids else 0 :]:
+                yield cursor_of(_REFUSED, each.schedule_id), self._shown(each, refusal)
+            first_id = 0
+        for schedule_id, each in from_key(self._by_id, first_id):
+            yield cursor_of(_WAITING, schedule_id), self._shown(each)
+
+    def _shown(self, each: Postponed, refusal: str | None = None) -> control.ScheduledRequest:
+        return control.ScheduledRequest(
+            each.schedule_id,
+            self._in_force.calendar.local(each.due_ns),
+            msgspec.json.decode(each.request),
+            each.actor & TOKEN_MASK,
+            refusal,
         )

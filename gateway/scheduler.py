@@ -6,7 +6,7 @@ from clearing.commitment.checker import ScheduleError
 from clearing.commitment.solver import solve
 from clearing.scheduling.facts import Run, SchedulingDue, SchedulingSolved
 from clearing.scheduling.runs import Runs
-from gateway.chores import Chore
+from gateway.chores import Chore, in_steps
 from gateway.workers import in_worker
 from wattbook.errors import InputError
 
@@ -20,7 +20,8 @@ class Scheduler(Chore[Run]):
     async def do(self, job: Run) -> None:
         rules = self.exchange.in_force.rules.scheduling
         result = SchedulingSolved(job, None, "its periods had closed before it could run")
-        if rules is not None and (case := self.exchange.segment(Runs).case(job)) is not None:
+        case = None if rules is None else await in_steps(self.exchange.segment(Runs).case(job))
+        if rules is not None and case is not None:
             try:
                 schedule = await in_worker(solve, case, rules.target_gap, rules.time_limit_seconds)
                 result = SchedulingSolved(job, schedule)

@@ -3,11 +3,15 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from typing import Any
+
+import msgspec
 
 from gateway.workers import in_worker
 from wattbook.auction_files import read_orders
 from wattbook.auction_messages import to_message
 from wattbook.errors import InputError, RefusedError
+from wattbook.log import encode
 from wattbook.messages.auction import AuctionOrdersRead, ReadAuctionOrders
 from wattbook.messages.base import Error, Reply
 
@@ -16,13 +20,14 @@ log = logging.getLogger(__name__)
 AT_ONCE, SECONDS = 2, 20
 
 
-def read_upload(content: bytes, zone: str, periods: range, minutes: int) -> AuctionOrdersRead:
+def read_upload(content: bytes, zone: str, periods: range, minutes: int) -> bytes:
+    """As JSON, which the server can pass on without building each order."""
     orders = read_orders(content, periods, minutes, own_zone=zone)
     if not orders:
         raise InputError("the table holds no orders")
     if len({order.participant for order in orders}) > 1:
         raise InputError("the table holds orders of several participants")
-    return AuctionOrdersRead([to_message(order) for order in orders])
+    return encode([to_message(order) for order in orders])
 
 
 class Uploads:
@@ -47,7 +52,8 @@ class Uploads:
             try:
                 async with asyncio.timeout(SECONDS):
                     terms = request.content, request.zone, periods, minutes
-                    reply = await in_worker(read_upload, *terms)
+                    orders: Any = msgspec.Raw(await in_worker(read_upload, *terms))
+                    reply = AuctionOrdersRead(orders)
             except InputError as error:
                 reply = Error("invalid_message", str(error))
             except Exception:

@@ -1,5 +1,7 @@
 """Participants' names and the numbers that stand for them in records."""
 
+from collections import Counter
+
 from msgspec import Struct
 
 from wattbook.errors import InputError, RefusedError
@@ -44,6 +46,8 @@ class Roster(Segment[RosterState]):
 
     def restored(self) -> None:
         self._numbers = {name: number for number, name in enumerate(self.state.names)}
+        self.eics_in_use = set(self.state.eics)
+        self._group_sizes = Counter(self.state.balance_responsible)
 
     @applies
     def registered(self, fact: ParticipantRegistered) -> None:
@@ -53,9 +57,15 @@ class Roster(Segment[RosterState]):
         self.state.identification_codes.append(None)
         self.state.balance_responsible.append(fact.number)
         self._numbers[fact.name] = fact.number
+        self.eics_in_use.add(fact.eic)
+        self._group_sizes[fact.number] += 1
 
     @applies
     def described(self, fact: ParticipantDescribed) -> None:
+        self.eics_in_use.discard(self.state.eics[fact.participant])
+        self.eics_in_use.add(fact.eic)
+        self._group_sizes[self.state.balance_responsible[fact.participant]] -= 1
+        self._group_sizes[fact.balance_responsible] += 1
         self.state.eics[fact.participant] = fact.eic
         self.state.identification_codes[fact.participant] = fact.identification_code
         self.state.balance_responsible[fact.participant] = fact.balance_responsible
@@ -66,6 +76,10 @@ class Roster(Segment[RosterState]):
 
     def roles(self, number: int) -> MarketRoles:
         return self.state.roles[number]
+
+    def is_responsible_for_others(self, number: int) -> bool:
+        itself = 1 if self.state.balance_responsible[number] == number else 0
+        return self._group_sizes[number] > itself
 
     def __len__(self) -> int:
         return len(self.state.names)

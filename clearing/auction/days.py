@@ -1,18 +1,20 @@
 """The auctions in progress, one for each delivery day that anyone has acted on."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date
 from typing import Protocol
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
 from clearing.auction import facts
+from clearing.auction.exposure import Holding
 from clearing.auction.facts import AuctionDay, Entered, Stage
 from wattbook.auction import Auction
 from wattbook.calendar import ONE_DAY, checked_day
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
-from wattbook.in_force import InForce
+from wattbook.in_force import InForce, RulesAdopted
 from wattbook.messages.auction import AuctionPrice, AuctionStatus, GetAuction
 from wattbook.messages.base import SideName
 from wattbook.rulebook import DayAhead, Rulebook
@@ -43,6 +45,53 @@ class Auctions(Segment[AuctionsState]):
         self.state = AuctionsState()
         self.in_force = in_force
         in_force.checks.append(self._check_rules)
+        self.restored()
+
+    def restored(self) -> None:
+        # These two are made when they are first needed, and depend on the rulebook.
+        self._frames: dict[date, Auction] = {}
+        self._holdings: dict[date, dict[int, Holding]] = {}
+        self._by_place: dict[date, dict[int, SortedDict[int, Entered]]] = {}
+        self._unanswered: dict[date, dict[int, facts.LargeSale]] = {}
+        for day, auction in self.state.days.items():
+            for participant, places in auction.places.items():
+                orders = auction.orders[participant]
+                self.by_place(day, participant).update({at: orders[n] for n, at in places.items()})
+
+    def by_place(self, day: date, participant: int) -> SortedDict[int, Entered]:
+        if participant not in self.on(day).orders:
+            return SortedDict()
+        lists = self._by_place.setdefault(day, {})
+        if participant not in lists:
+            lists[participant] = SortedDict()
+        return lists[participant]
+
+    def without(self, day: date, participant: int, leaving: Collection[Entered]) -> Holding:
+        """A draft of what the participant's other orders add up to."""
+        orders = self.on(day).orders.get(participant, {})
+        if len(leaving) == len(orders):
+            return Holding(self.frame(day))
+        holdings = self._holdings.setdefault(day, {})
+        if participant not in holdings:
+            holdings[participant] = Holding(self.frame(day), orders.values())
+        draft = holdings[participant].draft()
+        draft.remove(leaving)
+        return draft
+
+    def unanswered(self, day: date) -> dict[int, facts.LargeSale]:
+        """The large sales that wait for the TSO."""
+        auction = self.on(day)
+        if auction.stage.phase != "confirming":
+            return {}
+        if day not in self._unanswered:
+            # One that the TSO let pass before an additional session is not asked about again.
+            latest_ns = max(sale.asked_ns for sale in auction.large_sales.values())
+            self._unanswered[day] = {
+                participant: sale
+                for participant, sale in auction.large_sales.items()
+                if sale.confirmed is None and sale.asked_ns == latest_ns
+            }
+        return self._unanswered[day]
 
     @property
     def rules(self) -> DayAhead:
@@ -85,6 +134,11 @@ class Auctions(Segment[AuctionsState]):
 
     def frame(self, day: date) -> Auction:
         """The day's auction with no orders in it."""
+        if day not in self._frames:
+            self._frames[day] = self._new_frame(day)
+        return self._frames[day]
+
+    def _new_frame(self, day: date) -> Auction:
         calendar, rules = self.in_force.calendar, self.rules
         price_ranges = {
             period.first: rules.price_range(day, calendar.local(calendar.start_ns(period)).hour)
@@ -101,20 +155,44 @@ class Auctions(Segment[AuctionsState]):
         )
 
     def admitted(self, day: date) -> Iterator[tuple[int, Entered]]:
-        for participant, orders in self.on(day).orders.items():
-            yield from (
-                (participant, each) for each in orders.values() if each.status == "admitted"
-            )
+        for participant in self.on(day).orders:
+            yield from ((participant, each) for each in self.admitted_of(day, participant))
+
+    def admitted_of(self, day: date, participant: int) -> list[Entered]:
+        orders = self.on(day).orders.get(participant, {})
+        return [each for each in orders.values() if each.status == "admitted"]
+
+    @applies
+    def rules_adopted(self, fact: RulesAdopted) -> None:
+        self._frames, self._holdings = {}, {}
 
     @applies
     def orders_set(self, fact: facts.AuctionOrdersSet) -> None:
         auction = self._kept(fact.day)
         orders = auction.orders.setdefault(fact.participant, {})
+        self._update_holding(fact, orders)
+        places = auction.places.setdefault(fact.participant, {})
+        by_place = self.by_place(fact.day, fact.participant)
         for order_id in fact.removed:
-            del orders[order_id]
-        orders |= {entered.order.order_id: entered for entered in fact.entered}
+            del orders[order_id], by_place[places.pop(order_id)]
+        for entered in fact.entered:
+            if (order_id := entered.order.order_id) not in orders:
+                auction.last_place = places[order_id] = auction.last_place + 1
+            orders[order_id] = by_place[places[order_id]] = entered
         auction.held[fact.participant] = fact.held
         self.state.last_code = max([self.state.last_code, *(each.code for each in fact.entered)])
+
+    def _update_holding(self, fact: facts.AuctionOrdersSet, orders: dict[str, Entered]) -> None:
+        holdings = self._holdings.get(fact.day, {})
+        if fact.participant in holdings:
+            named = [*fact.removed, *(each.order.order_id for each in fact.entered)]
+            leaving = [orders[order_id] for order_id in named if order_id in orders]
+            if len(leaving) == len(orders):
+                del holdings[fact.participant]
+                return
+            holdings[fact.participant].remove(leaving)
+            for entered in fact.entered:
+                holdings[fact.participant].add(entered)
 
     @applies
     def staged(self, fact: facts.AuctionStaged) -> None:
@@ -136,6 +214,10 @@ class Auctions(Segment[AuctionsState]):
     @applies
     def large_sale_noted(self, fact: facts.LargeSaleNoted) -> None:
         self._kept(fact.day).large_sales[fact.participant] = fact.sale
+        if fact.sale.confirmed is None:
+            self._unanswered.pop(fact.day, None)
+        else:
+            self._unanswered.get(fact.day, {}).pop(fact.participant, None)
 
     @applies
     def cleared(self, fact: facts.AuctionCleared) -> None:
@@ -145,6 +227,8 @@ class Auctions(Segment[AuctionsState]):
     @applies
     def forgotten(self, fact: facts.AuctionForgotten) -> None:
         del self.state.days[fact.day]
+        for derived in (self._frames, self._holdings, self._by_place, self._unanswered):
+            derived.pop(fact.day, None)
 
     @answers
     def get_auction(self, query: GetAuction, stamp: Stamp) -> AuctionStatus:

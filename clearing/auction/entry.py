@@ -8,8 +8,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from clearing.auction.days import Auctions
+from clearing.auction.exposure import Holding
 from clearing.auction.facts import AuctionCapacitySet, AuctionSaleLimitSet, AuctionStaged, Entered
 from clearing.auction.inspection import Inspection, check_form, parents_first
+from clearing.listing import from_key
 from risk.funds import Funds
 from wattbook import units
 from wattbook.auction import Order
@@ -19,8 +21,14 @@ from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
 from wattbook.messages import auction as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, Stateless, answers, decides
+
+
+def _shown(entered: Entered) -> messages.AuctionOrderState:
+    order = to_message(entered.order, entered.unit, entered.border)
+    return messages.AuctionOrderState(order, entered.code, entered.status, entered.refusal)
 
 
 class AuctionEntry(Segment[Stateless]):
@@ -31,23 +39,17 @@ class AuctionEntry(Segment[Stateless]):
         self._funds = funds
 
     def _listed(self, day: date, orders: Iterable[Entered], held: int) -> messages.AuctionOrders:
-        states = [
-            messages.AuctionOrderState(
-                to_message(each.order, each.unit, each.border), each.code, each.status, each.refusal
-            )
-            for each in orders
-        ]
+        states = list(map(_shown, orders))
         vat_percent = self._auctions.in_force.rules.vat_percent
         return messages.AuctionOrders(day, states, units.money(held, vat_percent))
 
     @answers
-    def list_orders(
-        self, query: messages.ListAuctionOrders, stamp: Stamp
-    ) -> messages.AuctionOrders:
+    def list_orders(self, query: messages.ListAuctionOrders, stamp: Stamp) -> Rows:
         assert stamp.participant is not None
-        auction = self._auctions.on(query.day)
-        orders = auction.orders.get(stamp.participant, {}).values()
-        return self._listed(query.day, orders, auction.held.get(stamp.participant, 0))
+        held = self._auctions.on(query.day).held.get(stamp.participant, 0)
+        orders = self._auctions.by_place(query.day, stamp.participant)
+        rows = ((place, _shown(each)) for place, each in from_key(orders, *cursor_numbers(query)))
+        return Rows(self._listed(query.day, [], held), "orders", rows, query.limit)
 
     @decides
     def submit(self, request: messages.SubmitAuctionOrders, stamp: Stamp) -> Decision:
@@ -56,29 +58,27 @@ class AuctionEntry(Segment[Stateless]):
         known = auctions.still_open(day, stamp.time_ns).orders.get(stamp.participant, {})
         name, frame = self._roster.name(stamp.participant), auctions.frame(day)
         new: dict[str, Entered] = {}
+        fee, max_kw = int(rules.fee * units.PRICE_SCALE), rules.max_kw
         for code, message in enumerate(request.orders, auctions.state.last_code + 1):
             if message.order_id in new:
                 raise RefusedError(
                     "duplicate_order", f"{message.order_id!r} names two orders", "3.2.6"
                 )
             order = from_message(message, name, message.zone.upper())
-            fee, border = (
-                int(rules.fee * units.PRICE_SCALE),
-                message.border and message.border.upper(),
-            )
+            border = message.border and message.border.upper()
             new[order.order_id] = Entered(order, code, fee, unit=message.unit, border=border)
             check_form(new[order.order_id], frame)
             self._check_source(
                 day, stamp.participant, new[order.order_id], known.get(order.order_id)
             )
-            if any(step.power_kw > rules.max_kw for step in order.steps):
+            if any(step.power_kw > max_kw for step in order.steps):
                 problem = f"order {order.order_id!r}: a step takes at most {rules.max_quantity} MW"
                 raise RefusedError("invalid_quantity", problem, "3.2.6")
             self._check_reopened(
                 day, order, known[order.order_id].order if order.order_id in known else None
             )
-        self._check_together([each.order for each in (known | new).values()])
-        staying = [each for order_id, each in known.items() if order_id not in new]
+        staying = auctions.without(day, stamp.participant, [known[n] for n in new if n in known])
+        self._check_together(staying, [each.order for each in new.values()])
         inspection = Inspection(auctions, self._funds, day, stamp.participant, staying)
         entered = list(new.values())
         if stamp.time_ns >= auctions.inspection_ns(day):
@@ -113,20 +113,21 @@ class AuctionEntry(Segment[Stateless]):
                     "unknown_order", f"you have no order {order_id!r} for {day}", "3.2.5"
                 )
             self._check_reopened(day, None, known[order_id].order)
-        staying = [each for order_id, each in known.items() if order_id not in removed]
-        self._check_together([each.order for each in staying])
+        staying = self._auctions.without(day, stamp.participant, [known[n] for n in removed])
+        self._check_together(staying, [])
         inspection = Inspection(self._auctions, self._funds, day, stamp.participant, staying)
         return Decision(inspection.facts([], list(removed)) if removed else [])
 
-    def _check_together(self, orders: list[Order]) -> None:
+    def _check_together(self, staying: Holding, new: list[Order]) -> None:
         rules = self._auctions.rules
-        if (
-            sum(len(order.steps) for order in orders) > rules.steps_each
-            or sum(order.kind != "curve" for order in orders) > rules.blocks_each
-        ):
+        # Only a block has a parent, or is one.
+        blocks = [each.order for each in staying.blocks.values()]
+        blocks += (order for order in new if order.kind != "curve")
+        steps = staying.steps + sum(len(order.steps) for order in new)
+        if steps > rules.steps_each or len(blocks) > rules.blocks_each:
             most = f"{rules.steps_each:,} steps and {rules.blocks_each:,} blocks or flexible orders"
             raise RefusedError("too_many_orders", f"a day takes at most {most} from you")
-        for order in orders if rules.steps_a_period else ():
+        for order in new if rules.steps_a_period else ():
             if max(Counter(step.period for step in order.steps).values()) > (
                 rules.steps_a_period or 0
             ):
@@ -134,10 +135,10 @@ class AuctionEntry(Segment[Stateless]):
                     f"order {order.order_id!r} has over {rules.steps_a_period} steps in a period"
                 )
                 raise RefusedError("too_many_orders", problem)
-        check_links(orders)
+        check_links(blocks)
         # A family that only buys never pays more than its limits, whichever of it is at a loss.
-        sides = {order.order_id: order.side for order in orders}
-        for order in orders:
+        sides = {order.order_id: order.side for order in blocks}
+        for order in blocks:
             if order.parent is not None and sides[order.parent] != order.side:
                 problem = f"order {order.order_id!r} must be on the same side as its parent"
                 raise RefusedError("invalid_order", problem, "3.2.6")

@@ -43,6 +43,9 @@ class AuctionDay(Struct):
     sale_limits_kw: dict[int, dict[int, int]] = {}  # by participant and contract
     large_sales: dict[int, LargeSale] = {}
     prices: list[ZonePrice] = []
+    # Each order's place in its owner's list, which it keeps when it is replaced.
+    places: dict[int, dict[str, int]] = {}
+    last_place: int = 0
 
 
 class AuctionOrdersSet(Fact):

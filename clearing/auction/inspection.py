@@ -1,6 +1,5 @@
 """The conditions of Trading Rules 3.2.7, against the escrow that intraday orders draw on too."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import date
 
@@ -8,6 +7,7 @@ from msgspec.structs import replace
 
 from clearing.auction.borders import cut_to_rights
 from clearing.auction.days import Auctions
+from clearing.auction.exposure import MONEY, Holding, Needs, generators, needs_of
 from clearing.auction.facts import AuctionOrdersSet, Entered
 from risk.accounts import Bar
 from risk.funds import EscrowHeld, Funds
@@ -22,49 +22,11 @@ from wattbook.messages.base import Private
 from wattbook.records import Refusal
 from wattbook.refusals import plain_words, shortfall
 
-# Beside money, an order needs the right to sell in each of its periods.
-MONEY = ("", 0)
-Needs = Counter[tuple[str, int]]
-
 _STANDING = (
     (Bar.NO_IMBALANCE_AGREEMENT, Refusal.NO_IMBALANCE_AGREEMENT, "3.2.7(1)"),
     (Bar.ACCESS_CLOSED | Bar.SUSPENDED_FOR_SALES, Refusal.ACCESS_CLOSED, "3.2.7(2)"),
     (Bar.NO_MARKET_AGREEMENT, Refusal.NO_MARKET_AGREEMENT, "3.2.7(3)"),
 )
-
-
-def needs_of(entered: Entered, frame: Auction) -> Needs:
-    """The most that the order can cost and sell. An unpriced step counts at the price limit."""
-    order, needs, costs = entered.order, Needs(), []
-    for step in order.steps:
-        limits = frame.price_ranges[step.period] if step.price is None else (step.price,)
-        prices = (*limits, *(() if step.price_end is None else (step.price_end,)))
-        paid = max(prices) if order.side == "buy" else -min(prices)
-        costs.append((max(paid, 0) + entered.fee) * step.power_kw * frame.minutes // 15)
-        if order.side == "sell":
-            needs[order.zone, step.period] += step.power_kw
-    needs[MONEY] = max(costs) if order.kind == "flexible" else sum(costs)
-    return needs
-
-
-class Exposure:
-    """What some orders need together. Of an exclusive group, only one can be accepted."""
-
-    def __init__(self, frame: Auction, orders: Iterable[Entered] = ()) -> None:
-        self.total = Needs()
-        self._frame = frame
-        self._groups: dict[str, Needs] = defaultdict(Needs)
-        for entered in orders:
-            self.add(entered, self.extra(entered))
-
-    def extra(self, entered: Entered) -> Needs:
-        needs, group = needs_of(entered, self._frame), entered.order.group
-        return needs if group is None else needs - self._groups[group]
-
-    def add(self, entered: Entered, extra: Needs) -> None:
-        self.total.update(extra)
-        if entered.order.group is not None:
-            self._groups[entered.order.group].update(extra)
 
 
 def check_form(entered: Entered, frame: Auction) -> None:
@@ -79,54 +41,52 @@ class Inspection:
     """One participant's orders for a day, inspected one after another beside those that stay."""
 
     def __init__(
-        self, auctions: Auctions, funds: Funds, day: date, participant: int, staying: list[Entered]
+        self,
+        auctions: Auctions,
+        funds: Funds,
+        day: date,
+        participant: int,
+        staying: Holding | None = None,
     ) -> None:
+        """Admitted orders are added to `staying`."""
         self._auctions, self._day, self._participant = auctions, day, participant
         self._frame = auctions.frame(day)
-        admitted = [entered for entered in staying if entered.status == "admitted"]
-        self._admitted = {entered.order.order_id for entered in admitted}
-        self._exposure = Exposure(self._frame, admitted)
-        self._held = auctions.on(day).held.get(participant, 0)
+        self._holding = staying or Holding(self._frame)
+        self._exposure = self._holding.exposure
+        auction = auctions.on(day)
+        self._held = auction.held.get(participant, 0)
+        self._sale_limits_kw = auction.sale_limits_kw.get(participant, {})
         self._most = max(funds.free_units(participant), 0) + self._held
-        self._bars = funds.bars(participant)
+        bars = funds.bars(participant)
+        self._barred = [(refusal, rule) for bar, refusal, rule in _STANDING if bars & bar]
+        self._left_kw: dict[tuple[str | None, tuple[str, int]], int | None] = {}
         self.notices: list[tuple[int, Private]] = []
-        # Sales by unit, with all that are not imports under None.
-        self._generated: dict[str | None, Exposure] = defaultdict(lambda: Exposure(self._frame))
-        self._crossing_kw: Counter[tuple[str, str, str, int]] = Counter()
-        for entered in admitted:
-            self._draw(entered)
 
     def admit(self, entered: Entered) -> Entered:
         """Raises if it fails a condition. A parent must come before its children."""
         order = entered.order
-        for bars, refusal, rule in _STANDING:
-            if self._bars & bars:
-                raise RefusedError(refusal.name.lower(), plain_words(refusal), rule)
+        for refusal, rule in self._barred:
+            raise RefusedError(refusal.name.lower(), plain_words(refusal), rule)
         check_form(entered, self._frame)
-        if order.parent is not None and order.parent not in self._admitted:
+        if order.parent is not None and not self._is_admitted(order.parent):
             problem = f"order {order.order_id!r}: its parent has been rejected"
             raise RefusedError("parent_rejected", problem, "3.2.9")
         entered = self._within_rights(entered)
-        self._check_capacity(entered)
-        extra = self._exposure.extra(entered)
-        self._check_money(order.order_id, extra[MONEY])
+        needs = needs_of(entered, self._frame)
+        self._check_capacity(entered, needs)
+        extra = self._exposure.extra(entered, needs)
+        self._check_money(order.order_id, extra.get(MONEY, 0))
         self._check_sales(order.order_id, extra)
-        self._exposure.add(entered, extra)
-        self._admitted.add(order.order_id)
-        self._draw(entered)
+        entered = replace(entered, status="admitted", refusal=None)
+        self._holding.add(entered, needs)
         if entered.order != order:
             left = to_message(entered.order, border=entered.border)
             self.notices.append((self._participant, AuctionOrderCut(self._day, left)))
-        return replace(entered, status="admitted", refusal=None)
+        return entered
 
-    def _draw(self, entered: Entered) -> None:
-        order = entered.order
-        if entered.border is not None:
-            for step in order.steps:
-                way = entered.border, order.side, order.zone, step.period
-                self._crossing_kw[way] += step.power_kw
-        for unit in _generators(entered):
-            self._generated[unit].add(entered, self._generated[unit].extra(entered))
+    def _is_admitted(self, block_id: str) -> bool:
+        block = self._holding.blocks.get(block_id)
+        return block is not None and block.status == "admitted"
 
     def _within_rights(self, entered: Entered) -> Entered:
         order, border, auctions = entered.order, entered.border, self._auctions
@@ -136,7 +96,7 @@ class Inspection:
         for period in {step.period for step in order.steps}:
             contract = auctions.contract(self._day, order.zone, period)
             held_kw = auctions.backing.rights_kw(self._participant, border, order.side, contract)
-            free_kw = held_kw - self._crossing_kw[border, order.side, order.zone, period]
+            free_kw = held_kw - self._holding.crossing_kw[border, order.side, order.zone, period]
             left_kw[period] = free_kw - free_kw % self._frame.lot_kw
         cut = cut_to_rights(order, left_kw, self._frame.price_step)
         if not cut.steps:
@@ -144,18 +104,25 @@ class Inspection:
             raise RefusedError("rights_exceeded", problem, "Market Design 5.5")
         return replace(entered, order=cut)
 
-    def _check_capacity(self, entered: Entered) -> None:
-        backing, who = self._auctions.backing, self._participant
-        for unit in _generators(entered):
-            offered = self._generated[unit]
-            extra = offered.extra(entered)
+    def _capacity_left_kw(self, unit: str | None, place: tuple[str, int]) -> int | None:
+        if (unit, place) not in self._left_kw:
+            backing, who = self._auctions.backing, self._participant
+            period = self._auctions.contract(self._day, *place)
+            self._left_kw[unit, place] = (
+                backing.portfolio_kw(who, period)
+                if unit is None
+                else backing.unit_kw(who, unit, period)
+            )
+        return self._left_kw[unit, place]
+
+    def _check_capacity(self, entered: Entered, needs: Needs) -> None:
+        for unit in generators(entered):
+            offered = self._holding.generated(unit)
+            extra = offered.extra(entered, needs)
             for place in sorted(extra.keys() - {MONEY}):
-                period = self._auctions.contract(self._day, *place)
-                if unit is None:
-                    source, left_kw = "your units", backing.portfolio_kw(who, period)
-                else:
-                    source, left_kw = f"unit {unit!r}", backing.unit_kw(who, unit, period)
+                left_kw = self._capacity_left_kw(unit, place)
                 if left_kw is not None and offered.total[place] + extra[place] > left_kw:
+                    source = "your units" if unit is None else f"unit {unit!r}"
                     left = f"{units.power_text(max(left_kw, 0))} MW left to {source}"
                     name = f"order {entered.order.order_id!r}"
                     problem = f"{name} takes your sales in period {place[1]} beyond the {left}"
@@ -168,7 +135,7 @@ class Inspection:
             raise RefusedError("insufficient_funds", f"order {order_id!r} {words}", "3.2.7(4)")
 
     def _check_sales(self, order_id: str, extra: Needs) -> None:
-        limits_kw = self._auctions.on(self._day).sale_limits_kw.get(self._participant, {})
+        limits_kw = self._sale_limits_kw
         for place in sorted(extra.keys() - {MONEY}) if limits_kw else ():
             limit_kw = limits_kw.get(self._auctions.contract(self._day, *place).key)
             if limit_kw is not None and self._exposure.total[place] + extra[place] > limit_kw:
@@ -180,19 +147,17 @@ class Inspection:
     def held(self) -> int:
         return self._exposure.total[MONEY]
 
+    @property
+    def offered_kw(self) -> int:
+        """Admitted sales, summed over the periods."""
+        return self._exposure.total.total() - self.held
+
     def facts(self, entered: list[Entered], removed: list[str]) -> list[Fact]:
         held = self.held
         return [
             AuctionOrdersSet(self._day, self._participant, entered, removed, held),
             EscrowHeld(self._participant, held - self._held),
         ]
-
-
-def _generators(entered: Entered) -> list[str | None]:
-    """The unit that a sale draws on, and None for the participant's units as a whole."""
-    if entered.order.side == "buy" or entered.border is not None:
-        return []
-    return [None] if entered.unit is None else [entered.unit, None]
 
 
 def parents_first(orders: Iterable[Entered]) -> list[Entered]:

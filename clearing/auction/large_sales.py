@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from datetime import date, time
+from functools import cache, partial
 
 from msgspec import Struct
+from sortedcontainers import SortedList
 
 from clearing.auction.days import Auctions
 from clearing.auction.facts import AuctionCleared
@@ -56,8 +58,18 @@ class Sellers(Segment[SellersState]):
         self._roster = roster
         self._funds = funds
         self._intraday_sales = intraday_sales
+        self.restored()
 
-    def cause_for_check(self, participant: int, kw_quarters: int, time_ns: int) -> str | None:
+    def restored(self) -> None:
+        self._step_times = SortedList(at for each in self.state.suspensions.values() for at in each)
+
+    def causes_for_checks(self, time_ns: int) -> Callable[[int, int], str | None]:
+        """From a participant and its sales in kW x quarters to why the TSO must confirm them."""
+        return partial(self._cause_for_check, cache(self._intraday_sales), time_ns)
+
+    def _cause_for_check(
+        self, intraday_sales: IntradaySales, time_ns: int, participant: int, kw_quarters: int
+    ) -> str | None:
         rules = self._auctions.rules.large_sales
         if rules is None or "producer" in self._roster.roles(participant):
             return None
@@ -65,7 +77,7 @@ class Sellers(Segment[SellersState]):
             return None
         today, days = self._auctions.in_force.calendar.day_of(time_ns), rules.history_days
         sold = {day: each.get(participant, 0) for day, each in self.state.sold.items()}
-        sold[today] = sold.get(today, 0) + self._intraday_sales(today).get(participant, 0)
+        sold[today] = sold.get(today, 0) + intraday_sales(today).get(participant, 0)
         most = max(volume for day, volume in sold.items() if (today - day).days <= days)
         if most == 0:
             return f"it has sold nothing in {days} days"
@@ -111,11 +123,14 @@ class Sellers(Segment[SellersState]):
 
     @applies
     def ordered(self, fact: SuspensionOrdered) -> None:
+        for replaced_ns in self.state.suspensions.get(fact.participant, ()):
+            self._step_times.remove(replaced_ns)
         self.state.suspensions[fact.participant] = [fact.from_ns, fact.until_ns]
+        self._step_times.update([fact.from_ns, fact.until_ns])
 
     @applies
     def stepped(self, fact: SuspensionStepped) -> None:
-        del self.state.suspensions[fact.participant][0]
+        self._step_times.remove(self.state.suspensions[fact.participant].pop(0))
         if not self.state.suspensions[fact.participant]:
             del self.state.suspensions[fact.participant]
 
@@ -126,7 +141,7 @@ class Sellers(Segment[SellersState]):
         return 0 if day is None else self._auctions.in_force.calendar.at(day + 2 * ONE_DAY, time())
 
     def next_due_ns(self) -> int:
-        return min([self._next_count_ns(), *(at[0] for at in self.state.suspensions.values())])
+        return min(self._next_count_ns(), self._step_times[0] if self._step_times else NEVER)
 
     def decide_due(self, stamp: Stamp) -> Decision:
         for participant, times in self.state.suspensions.items():

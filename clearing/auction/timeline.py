@@ -6,16 +6,19 @@ from msgspec.structs import replace
 
 from clearing.auction import facts
 from clearing.auction.days import Auctions
+from clearing.auction.exposure import MONEY, Holding
 from clearing.auction.facts import AuctionSolved, AuctionStaged, Entered, LargeSale, Stage
-from clearing.auction.inspection import MONEY, Exposure, Inspection, parents_first
+from clearing.auction.inspection import Inspection, parents_first
 from clearing.auction.large_sales import Sellers
 from clearing.auction.results import book_result
+from clearing.listing import Listing, Section, cursor_of, from_position
 from risk.funds import Funds
 from wattbook.auction import Auction, Capacity
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.messages import auction as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.records import Action, Command, Reason
 from wattbook.segments import Decision, Segment, Stamp, Stateless, answers, decides
@@ -37,7 +40,7 @@ class AuctionTimeline(Segment[Stateless]):
         stage = auction.stage
         if stage.phase == "open" and not stage.is_inspected:
             return min(self._auctions.inspection_ns(day), stage.closes_ns)
-        if stage.phase == "confirming" and not self._unanswered(day):
+        if stage.phase == "confirming" and not self._auctions.unanswered(day):
             return 0
         if stage.phase == "cleared":
             return self._auctions.in_force.calendar.day_start_ns(day + 2 * ONE_DAY)
@@ -55,18 +58,18 @@ class AuctionTimeline(Segment[Stateless]):
         if stage.phase == "confirming":
             # Where the TSO is silent, its sale limit has to do, and that has been checked.
             return Decision([AuctionStaged(day, replace(stage, phase="solving"))])
-        decision, admitted = self._inspect(day)
+        decision, offered_kw = self._inspect(day)
         if stamp.time_ns < stage.closes_ns:
             decision.facts.append(AuctionStaged(day, replace(stage, is_inspected=True)))
         else:
-            decision.add(self._close(day, admitted, stamp.time_ns))
+            decision.add(self._close(day, offered_kw, stamp.time_ns))
         return decision
 
-    def _inspect(self, day: date) -> tuple[Decision, dict[int, list[Entered]]]:
-        """Every order that has not been rejected is inspected afresh."""
-        decision, admitted = Decision(), {}
+    def _inspect(self, day: date) -> tuple[Decision, dict[int, int]]:
+        """Every order that has not been rejected is inspected afresh. Sales are summed too."""
+        decision, offered_kw = Decision(), {}
         for participant, orders in self._auctions.on(day).orders.items():
-            inspection = Inspection(self._auctions, self._funds, day, participant, [])
+            inspection = Inspection(self._auctions, self._funds, day, participant)
             after = []
             for entered in parents_first(o for o in orders.values() if o.status != "rejected"):
                 try:
@@ -76,8 +79,8 @@ class AuctionTimeline(Segment[Stateless]):
             changed = [each for each in after if each != orders[each.order.order_id]]
             decision.facts += inspection.facts(changed, [])
             decision.notices += inspection.notices
-            admitted[participant] = [each for each in after if each.status == "admitted"]
-        return decision, admitted
+            offered_kw[participant] = inspection.offered_kw
+        return decision, offered_kw
 
     def _reject(
         self, decision: Decision, day: date, participant: int, entered: Entered, error: RefusedError
@@ -88,17 +91,18 @@ class AuctionTimeline(Segment[Stateless]):
         return replace(entered, status="rejected", refusal=str(error))
 
     def _offered_kw(self, day: date, orders: list[Entered]) -> dict[tuple[str, int], int]:
-        total = Exposure(self._auctions.frame(day), orders).total
+        total = Holding(self._auctions.frame(day), orders).exposure.total
         return {place: power_kw for place, power_kw in sorted(total.items()) if place != MONEY}
 
-    def _close(self, day: date, admitted: dict[int, list[Entered]], time_ns: int) -> Decision:
+    def _close(self, day: date, offered_kw: dict[int, int], time_ns: int) -> Decision:
         auction, rules, decision = self._auctions.on(day), self._auctions.rules, Decision()
-        for participant, orders in admitted.items():
-            kw_quarters = sum(self._offered_kw(day, orders).values()) * rules.minutes // 15
+        cause_for_check = self._sellers.causes_for_checks(time_ns)
+        for participant, power_kw in offered_kw.items():
+            kw_quarters = power_kw * rules.minutes // 15
             earlier = auction.large_sales.get(participant)
             if earlier and earlier.confirmed is not False and kw_quarters <= earlier.kw_quarters:
                 continue
-            if cause := self._sellers.cause_for_check(participant, kw_quarters, time_ns):
+            if cause := cause_for_check(participant, kw_quarters):
                 sale = LargeSale(cause, kw_quarters, asked_ns=time_ns)
                 decision.facts.append(facts.LargeSaleNoted(day, participant, sale))
         stage = Stage("solving", time_ns, True, auction.stage.reopened)
@@ -108,39 +112,34 @@ class AuctionTimeline(Segment[Stateless]):
         decision.facts.append(AuctionStaged(day, stage))
         return decision
 
-    def _unanswered(self, day: date) -> dict[int, LargeSale]:
-        auction = self._auctions.on(day)
-        if auction.stage.phase != "confirming":
-            return {}
-        # One that the TSO let pass before an additional session is not asked about again.
-        latest_ns = max(sale.asked_ns for sale in auction.large_sales.values())
-        return {
-            participant: sale
-            for participant, sale in auction.large_sales.items()
-            if sale.confirmed is None and sale.asked_ns == latest_ns
-        }
-
     @answers
-    def list_checks(self, query: messages.ListSaleChecks, stamp: Stamp) -> messages.SaleChecks:
-        auctions, calendar, checks = self._auctions, self._auctions.in_force.calendar, []
-        for day, auction in auctions.state.days.items():
-            for participant, sale in self._unanswered(day).items():
-                orders = [each for owner, each in auctions.admitted(day) if owner == participant]
-                quantities = {
-                    calendar.name(auctions.contract(day, *place).key): power_kw / KW_PER_MW
-                    for place, power_kw in self._offered_kw(day, orders).items()
-                }
-                name, deadline = (
-                    self._roster.name(participant),
-                    calendar.local(auction.stage.closes_ns),
-                )
-                checks.append(messages.SaleCheck(day, name, sale.cause, quantities, deadline))
-        return messages.SaleChecks(checks)
+    def list_checks(self, query: messages.ListSaleChecks, stamp: Stamp) -> Rows:
+        rows = self._checks(*cursor_numbers(query, 2))
+        return Listing(messages.SaleChecks([]), query.limit, checks=rows)
+
+    def _checks(self, first_day: int, first_place: int) -> Section:
+        auctions = self._auctions
+        for day, auction in sorted(auctions.state.days.items()):
+            if (ordinal := day.toordinal()) < first_day or not auctions.unanswered(day):
+                continue
+            sellers = list(auction.large_sales)
+            for place, who in from_position(sellers, first_place if ordinal == first_day else 0):
+                if sale := auctions.unanswered(day).get(who):
+                    yield cursor_of(ordinal, place), self._check(day, who, sale)
+
+    def _check(self, day: date, who: int, sale: LargeSale) -> messages.SaleCheck:
+        auctions, calendar = self._auctions, self._auctions.in_force.calendar
+        quantities = {
+            calendar.name(auctions.contract(day, *place).key): power_kw / KW_PER_MW
+            for place, power_kw in self._offered_kw(day, auctions.admitted_of(day, who)).items()
+        }
+        deadline = calendar.local(auctions.on(day).stage.closes_ns)
+        return messages.SaleCheck(day, self._roster.name(who), sale.cause, quantities, deadline)
 
     @decides
     def confirm(self, request: messages.ConfirmSales, stamp: Stamp) -> Decision:
         day, participant = request.day, self._roster.number(request.participant)
-        sale = self._unanswered(day).get(participant)
+        sale = self._auctions.unanswered(day).get(participant)
         if sale is None:
             raise RefusedError("no_such_check", "these sales await no confirmation", "3.2.13")
         answered = replace(sale, confirmed=request.confirmed)
@@ -148,10 +147,9 @@ class AuctionTimeline(Segment[Stateless]):
         if not request.confirmed:
             rejected = [
                 self._reject(decision, day, participant, entered, RefusedError(*_UNCONFIRMED))
-                for owner, entered in self._auctions.admitted(day)
-                if owner == participant
+                for entered in self._auctions.admitted_of(day, participant)
             ]
-            inspection = Inspection(self._auctions, self._funds, day, participant, [])
+            inspection = Inspection(self._auctions, self._funds, day, participant)
             decision.facts += inspection.facts(rejected, [])
             decision.facts.append(self._sellers.suspension(participant, sale.asked_ns))
             intraday = {

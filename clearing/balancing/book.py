@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from datetime import date, time
+from functools import cache
 
 from msgspec import Struct
 from msgspec.structs import replace
+from sortedcontainers import SortedDict
 
 from clearing.balancing.facts import BalancingClosed, BidsPlaced, NeedStated
 from clearing.balancing.model import Direction, Need
 from clearing.forward.positions import Positions
+from clearing.registry.daily import period_of
 from clearing.registry.units import Unit, Units
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
@@ -32,6 +35,9 @@ Steps = list[tuple[int, int, bool]]
 class OpenPeriod(Struct):
     bids: dict[tuple[str, Direction], Steps] = {}
     needs: list[Need] = []
+    # Bids are numbered as they are placed, and lists go by those numbers.
+    numbers: dict[tuple[str, Direction], int] = {}
+    last_number: int = 0
 
 
 class BookState(Struct):
@@ -45,6 +51,10 @@ class BalancingBook(Segment[BookState]):
         self._in_force = units.in_force
         self._units = units
         self._positions = positions
+        self.restored()
+
+    def restored(self) -> None:
+        self.periods = SortedDict(self.state.periods)
 
     def period_at(self, start_ns: int, zone: int = 0) -> Contract:
         calendar = self._in_force.calendar
@@ -52,14 +62,16 @@ class BalancingBook(Segment[BookState]):
         number = (start_ns - calendar.day_start_ns(day)) // (minutes * MINUTE_NS) + 1
         return Contract(zone, day, minutes, number, number)
 
-    def on(self, day: date) -> Iterator[tuple[Contract, OpenPeriod]]:
-        for start_ns, period in sorted(self.state.periods.items()):
-            if (contract := self.period_at(start_ns)).day == day:
-                yield contract, period
+    def on(self, day: date, from_ns: int) -> Iterator[tuple[int, OpenPeriod]]:
+        """The day's open periods, each with its start."""
+        day_start_ns = self._in_force.calendar.day_start_ns
+        starts = self.periods.irange(
+            max(from_ns, day_start_ns(day)), day_start_ns(day + ONE_DAY) - 1
+        )
+        return iter([(start_ns, self.periods[start_ns]) for start_ns in starts])
 
-    def rooms_kw(self, unit: Unit, slot: int) -> dict[Direction, int]:
+    def rooms_kw(self, unit: Unit, slot: int, output_kw: int) -> dict[Direction, int]:
         """How far the unit can move from its position. Reserves are bid like the rest."""
-        output_kw = self._positions.output_kw(unit, slot)
         available_kw = self._units.available_kw(unit, slot)
         if unit.is_load:
             return {"up": -output_kw, "down": available_kw + output_kw}
@@ -93,28 +105,31 @@ class BalancingBook(Segment[BookState]):
             steps.append((price, power_kw, step.indivisible))
         return steps
 
-    def _check(self, unit: Unit, direction: Direction, steps: Steps, slot: int) -> None:
-        calendar, period = self._in_force.calendar, Contract.from_key(slot)
+    def _price_range(self, slot: int) -> tuple[int, int]:
+        calendar, period = self._in_force.calendar, period_of(slot)
         hour = calendar.local(calendar.start_ns(period)).hour
-        low, high = calendar.rules.balancing.price_range(period.day, hour)
-        if not all(low <= price <= high for price, _, _ in steps):
-            problem = f"{calendar.name(slot)} takes {price_text(low)} to {price_text(high)}"
-            raise RefusedError("price_out_of_range", problem, "Market Design 7.7")
-        if sum(kw for _, kw, _ in steps) > (room_kw := self.rooms_kw(unit, slot)[direction]):
-            room = f"{power_text(room_kw)} MW {direction} in {calendar.name(slot)}"
-            problem = f"the position of {unit.name!r} leaves it {room}"
-            raise RefusedError("capacity_exceeded", problem, "Market Design 7.4")
+        return calendar.rules.balancing.price_range(period.day, hour)
 
     @decides
     def submit(self, request: messages.SubmitBalancingBids, stamp: Stamp) -> Decision:
         placed: list[Fact] = []
-        rules = self._in_force.rules.balancing
+        rules, name = self._in_force.rules.balancing, self._in_force.calendar.name
+        outputs, price_range = self._positions.outputs(), cache(self._price_range)
         for bid in request.bids:
             contract = self._open(bid.contract, rules.gate_minutes, stamp, rules.gate_at)
             unit = self._units.find(bid.unit, stamp.participant, contract.zone)
             steps = self._steps(bid)
+            prices, bid_kw = sorted(step[0] for step in steps), sum(step[1] for step in steps)
             for slot in self._units.slots(contract):
-                self._check(unit, bid.direction, steps, slot)
+                low, high = price_range(slot)
+                if prices and (prices[0] < low or prices[-1] > high):
+                    problem = f"{name(slot)} takes {price_text(low)} to {price_text(high)}"
+                    raise RefusedError("price_out_of_range", problem, "Market Design 7.7")
+                room_kw = self.rooms_kw(unit, slot, outputs(unit, slot))[bid.direction]
+                if bid_kw > room_kw:
+                    room = f"{power_text(room_kw)} MW {bid.direction} in {name(slot)}"
+                    problem = f"the position of {unit.name!r} leaves it {room}"
+                    raise RefusedError("capacity_exceeded", problem, "Market Design 7.4")
             placed.append(BidsPlaced(unit.name, contract.key, bid.direction, steps))
         return Decision(placed)
 
@@ -132,16 +147,21 @@ class BalancingBook(Segment[BookState]):
         )
 
     def _each(self, contract: int) -> Iterator[tuple[Contract, OpenPeriod]]:
-        for period in map(Contract.from_key, self._units.slots(Contract.from_key(contract))):
+        for period in map(period_of, self._units.slots(Contract.from_key(contract))):
             start_ns = self._in_force.calendar.start_ns(period)
-            yield period, self.state.periods.setdefault(start_ns, OpenPeriod())
+            if start_ns not in self.periods:
+                self.periods[start_ns] = self.state.periods[start_ns] = OpenPeriod()
+            yield period, self.periods[start_ns]
 
     @applies
     def placed(self, fact: BidsPlaced) -> None:
+        key = fact.unit, fact.direction
         for _, period in self._each(fact.contract):
-            period.bids.pop((fact.unit, fact.direction), None)
+            period.bids.pop(key, None)
+            period.numbers.pop(key, None)
             if fact.steps:
-                period.bids[fact.unit, fact.direction] = fact.steps
+                period.last_number += 1
+                period.bids[key], period.numbers[key] = fact.steps, period.last_number
 
     @applies
     def stated(self, fact: NeedStated) -> None:
@@ -154,4 +174,5 @@ class BalancingBook(Segment[BookState]):
     @applies
     def closed(self, fact: BalancingClosed) -> None:
         self.state.periods.pop(fact.problem.start_ns, None)
+        self.periods.pop(fact.problem.start_ns, None)
         self.state.closed_ns = fact.problem.start_ns

@@ -8,6 +8,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from clearing.balancing.book import BalancingBook, OpenPeriod, Steps
+from clearing.balancing.day_listing import DayListing
 from clearing.balancing.facts import (
     BalancingCleared,
     BalancingClosed,
@@ -17,7 +18,7 @@ from clearing.balancing.facts import (
 )
 from clearing.balancing.model import Band, Bid, Direction, Need, PeriodResult, UnitLimits
 from clearing.balancing.views import Views
-from clearing.forward.positions import Positions
+from clearing.forward.positions import Outputs, Positions
 from clearing.registry.daily import Daily
 from clearing.registry.units import Unit, Units
 from clearing.reserves.facts import ReservesLacked, Shortfall
@@ -27,6 +28,7 @@ from wattbook.contracts import Contract
 from wattbook.log import Fact
 from wattbook.messages import balancing as messages
 from wattbook.messages.reserves import ReserveUnavailable
+from wattbook.paging import Rows
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import MINUTE_NS, NEVER
@@ -65,16 +67,17 @@ class BalancingTimeline(Daily[TimelineState]):
         self._units = units
         self._positions = positions
         self._reserves = reserves
+        self.restored()
 
     def _next_start_ns(self) -> int:
         """A period is closed if it has a bid or a need, or if reserves are held in it."""
         book = self.book.state
-        start_ns = min(book.periods, default=NEVER)
-        for tender in self._reserves.awarded:
-            calendar, call = self.in_force.calendar, tender.call
+        start_ns = next(iter(self.book.periods), NEVER)
+        for last_day, first_day in self._reserves.first_days.items():
+            calendar = self.in_force.calendar
             after_ns = book.closed_ns + min(calendar.rules.period_minutes) * MINUTE_NS
-            if after_ns < calendar.day_start_ns(call.last_day + ONE_DAY):
-                start_ns = min(start_ns, max(after_ns, calendar.day_start_ns(call.first_day)))
+            if after_ns < calendar.day_start_ns(last_day + ONE_DAY):
+                start_ns = min(start_ns, max(after_ns, calendar.day_start_ns(first_day)))
         return start_ns
 
     def _closing_ns(self) -> int:
@@ -93,14 +96,15 @@ class BalancingTimeline(Daily[TimelineState]):
         period = self.book.state.periods.get(start_ns) or OpenPeriod()
         problem = Problem(at.day, at.first, at.minutes, start_ns, [], list(period.needs), [])
         bands = {u.name: self.commitments.band(u, at) for u in self._units.state.units.values()}
-        problem.needs.extend(self._committed(bands, at))
+        outputs = self._positions.outputs()
+        problem.needs.extend(self._committed(bands, at, outputs))
         missing: list[Lack] = []
         shortfalls: list[Shortfall] = []
         decision = Decision(
             [BalancingClosed(problem, missing), *self.commitments.reserves_held(at)]
         )
         for unit in self._units.state.units.values():
-            unbid, lacking = self._take_stock(unit, period, problem, bands[unit.name])
+            unbid, lacking = self._take_stock(unit, period, problem, bands[unit.name], outputs)
             missing += unbid
             shortfalls += (each for _, each in lacking)
             if unbid:
@@ -114,12 +118,14 @@ class BalancingTimeline(Daily[TimelineState]):
             decision.facts.append(ReservesLacked(at.day, at.first, shortfalls))
         return decision
 
-    def _committed(self, bands: dict[str, Band | None], at: Contract) -> Iterator[Need]:
+    def _committed(
+        self, bands: dict[str, Band | None], at: Contract, outputs: Outputs
+    ) -> Iterator[Need]:
         """A unit whose position lies outside its band is brought to the nearer edge."""
         for name, band in bands.items():
             if band is not None:
                 unit = self._units.state.units[name]
-                output_kw = self._positions.output_kw(unit, at._replace(zone=unit.zone).key)
+                output_kw = outputs(unit, at._replace(zone=unit.zone).key)
                 if move_kw := min(max(output_kw, band.lowest_kw), band.highest_kw) - output_kw:
                     zone, way = self.in_force.rules.zones[unit.zone].name, move_kw > 0
                     yield Need(
@@ -127,17 +133,17 @@ class BalancingTimeline(Daily[TimelineState]):
                     )
 
     def _take_stock(
-        self, unit: Unit, period: OpenPeriod, problem: Problem, band: Band | None
+        self, unit: Unit, period: OpenPeriod, problem: Problem, band: Band | None, outputs: Outputs
     ) -> tuple[list[Lack], list[tuple[Direction, Shortfall]]]:
         """Add the unit's bids to the problem. Returns what it failed to bid, and to hold."""
         slot = self.book.period_at(problem.start_ns, unit.zone).key
         bids: list[Bid] = []
         unbid, lacking = [], []
-        for direction, room_kw in self.book.rooms_kw(unit, slot).items():
+        output_kw = outputs(unit, slot)
+        for direction, room_kw in self.book.rooms_kw(unit, slot, output_kw).items():
             steps = period.bids.get((unit.name, direction), [])
             free_kw = room_kw
             if band is not None:
-                output_kw = self._positions.output_kw(unit, slot)
                 edge_kw = (
                     band.highest_kw - output_kw if direction == "up" else output_kw - band.lowest_kw
                 )
@@ -151,7 +157,7 @@ class BalancingTimeline(Daily[TimelineState]):
             lacking += [(direction, each) for each in self._reserves.shortfalls(*terms)]
         if bids and problem.needs:
             problem.bids.extend(bids)
-            problem.limits.append(self._limits(unit, slot, problem))
+            problem.limits.append(self._limits(unit, slot, problem, outputs))
         return unbid, lacking
 
     def _must_bid(self, unit: Unit) -> bool:
@@ -171,17 +177,17 @@ class BalancingTimeline(Daily[TimelineState]):
             yield Bid(name, provider, zone, period, direction, *terms, unit.name, is_whole, number)
             room_kw -= power_kw
 
-    def _limits(self, unit: Unit, slot: int, problem: Problem) -> UnitLimits:
+    def _limits(self, unit: Unit, slot: int, problem: Problem, outputs: Outputs) -> UnitLimits:
         before = self.book.period_at(problem.start_ns - problem.minutes * MINUTE_NS, unit.zone)
         return UnitLimits(
             unit.name,
             problem.period,
-            self._positions.output_kw(unit, slot),
+            outputs(unit, slot),
             minimum_kw=0 if unit.is_load else unit.minimum_kw,
             maximum_kw=0 if unit.is_load else self._units.available_kw(unit, slot),
             ramp_up_kw=unit.ramp_up_kw,
             ramp_down_kw=unit.ramp_down_kw,
-            previous_kw=self._positions.output_kw(unit, before.key),
+            previous_kw=outputs(unit, before.key),
         )
 
     @applies
@@ -214,13 +220,7 @@ class BalancingTimeline(Daily[TimelineState]):
         self.state.days.setdefault(fact.day, BalancedDay()).results.extend(fact.zones)
 
     @answers
-    def get_balancing(self, query: messages.GetBalancing, stamp: Stamp) -> messages.BalancingDay:
-        who, views, day = stamp.participant, self.views, query.day
-        kept, periods = self.state.days.get(day) or BalancedDay(), list(self.book.on(day))
-        needs = (need for _, period in periods for need in period.needs)
-        return messages.BalancingDay(
-            [bid for at, period in periods for bid in views.bids(at, period, who)],
-            [views.need(day, need) for need in needs if who is None],
-            [views.period(day, result, who) for result in kept.results],
-            [e for n, lacks in kept.missing.items() for e in views.lacks(day, n, lacks, who)],
-        )
+    def get_balancing(self, query: messages.GetBalancing, stamp: Stamp) -> Rows:
+        kept = self.state.days.get(query.day) or BalancedDay()
+        listing = DayListing(self._units, self.book, query, stamp.participant)
+        return listing.with_results(kept.results, kept.missing)

@@ -1,12 +1,12 @@
 """The balancing market as messages show it. Given `who`, only that participant's part."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
-from clearing.balancing.book import OpenPeriod
+from clearing.balancing.book import Steps
 from clearing.balancing.facts import Lack
-from clearing.balancing.model import Activation, Need, PeriodResult
+from clearing.balancing.model import Activation, Direction, Need, PeriodResult
 from clearing.registry.units import Units
 from wattbook.contracts import Contract
 from wattbook.messages import balancing as messages
@@ -26,17 +26,15 @@ class Views:
     def _shows(self, unit: str, who: int | None) -> bool:
         return who in (None, self._units.state.units[unit].owner)
 
-    def bids(
-        self, at: Contract, period: OpenPeriod, who: int | None
-    ) -> Iterator[messages.BalancingBid]:
-        for (unit, direction), steps in period.bids.items():
-            if self._shows(unit, who):
-                contract = self._name(self._units.state.units[unit].zone, at.day, at.first)
-                shown = [
-                    messages.BalancingStep(Decimal(price_text(p)), Decimal(power_text(kw)), whole)
-                    for p, kw, whole in steps
-                ]
-                yield messages.BalancingBid(unit, contract, direction, shown)
+    def bid(
+        self, at: Contract, unit: str, direction: Direction, steps: Steps
+    ) -> messages.BalancingBid:
+        contract = self._name(self._units.state.units[unit].zone, at.day, at.first)
+        shown = [
+            messages.BalancingStep(Decimal(price_text(p)), Decimal(power_text(kw)), whole)
+            for p, kw, whole in steps
+        ]
+        return messages.BalancingBid(unit, contract, direction, shown)
 
     def need(self, day: date, need: Need) -> messages.NeedInfo:
         contract, quantity = self._name(need.zone, day, need.period), need.power_kw / KW_PER_MW

@@ -1,21 +1,30 @@
 """Registering bilateral contracts: the gate, corrections and the deadline (Market Design 4.3)."""
 
+from collections import Counter, deque
 from collections.abc import Iterator
 from datetime import date
-from heapq import nsmallest
 
 from msgspec import Struct
 
 from clearing.forward import facts
+from clearing.forward.checks import Checks, Legs
+from clearing.forward.day_index import DayIndex, add_to_sums
 from clearing.forward.facts import Leg
-from clearing.forward.matching import Checks, Deal, Legs, Matching
-from clearing.registry.daily import Daily
+from clearing.forward.matching import Deal, Matching
+from clearing.forward.views import OwnView
+from clearing.registry.daily import Daily, DayDropped
+from clearing.registry.rights import BorderRightsSet
+from clearing.registry.units import AvailabilityDeclared, CapacityReserved, UnitRegistered
+from clearing.reserves.facts import TenderAwarded
 from wattbook.calendar import ONE_DAY
+from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.messages import forward as messages
+from wattbook.paging import Rows
+from wattbook.participants import RolesSet
 from wattbook.segments import Decision, Stamp, answers, applies, decides
-from wattbook.units import KW_PER_MW, NEVER, limit_kw
+from wattbook.units import NEVER, limit_kw
 
 _RULE = "Market Design 4.3"
 
@@ -36,6 +45,18 @@ class BilateralRegister(Daily[BilateralsState]):
         self.in_force = in_force
         self._checks = checks
         self._roster = checks.roster
+        self.restored()
+
+    def restored(self) -> None:
+        super().restored()
+        days = self.state.days.items()
+        self._indexes = {day: DayIndex(self._checks, kept.legs) for day, kept in days}
+        self._lines_held: Counter[int] = Counter()
+        for _, kept in days:
+            self._lines_held.update({who: len(legs) for who, legs in kept.legs.items()})
+
+    def _index(self, day: date) -> DayIndex:
+        return self._indexes.get(day) or DayIndex(self._checks, {})
 
     def _on(self, day: date) -> BilateralDay:
         return self.state.days.get(day) or BilateralDay()
@@ -81,27 +102,34 @@ class BilateralRegister(Daily[BilateralsState]):
                 days[day][leg] = power_kw
                 if (given := given + 1) > most:
                     raise too_many
-        held = {day: kept.legs.get(who, {}) for day, kept in self.state.days.items()}
-        after = {day: _changed(held.get(day, {}), new) for day, new in days.items()}
-        if sum(map(len, (held | after).values())) > most:
+        lines = self._lines_held[who]
+        for day, new in days.items():
+            old = self._on(day).legs.get(who, {})
+            lines += sum((power_kw > 0) - (leg in old) for leg, power_kw in new.items())
+        if lines > most:
             raise too_many
         for day, new in days.items():
-            self._check_backing(who, held.get(day, {}), new, after[day])
+            self._check_backing(who, day, new)
         return Decision(
             [facts.BilateralsRegistered(day, who, list(new.items())) for day, new in days.items()]
         )
 
-    def _check_backing(self, who: int, old: Legs, new: Legs, after: Legs) -> None:
+    def _check_backing(self, who: int, day: date, new: Legs) -> None:
         """Lowering a quantity is always allowed, even if it is still too much."""
-        raised = {leg.slot for leg, power_kw in new.items() if power_kw > old.get(leg, 0)}
-        for slot, code, message in self._checks.backed(who, after)[1]:
-            if slot in raised:
-                raise RefusedError(code, f"{self.in_force.calendar.name(slot)}: {message}", _RULE)
+        old, index = self._on(day).legs.get(who, {}), self._index(day)
+        raised = (leg.slot for leg, power_kw in new.items() if power_kw > old.get(leg, 0))
+        sums_kw = {slot: index.sums_kw(who, slot) for slot in dict.fromkeys(raised)}
+        for leg, power_kw in new.items():
+            if leg.slot in sums_kw:
+                add_to_sums(sums_kw[leg.slot], leg, power_kw - old.get(leg, 0))
+        for slot, sums in sums_kw.items():
+            for limit in self._checks.exceeded(who, slot, sums):
+                problem = f"{self.in_force.calendar.name(slot)}: {limit.complaint}"
+                raise RefusedError(limit.code, problem, _RULE)
 
     def _due(self) -> tuple[int, date]:
-        waiting = (day for day, kept in self.state.days.items() if kept.final is None)
-        due = [(self._closes_ns(day), day) for day in nsmallest(1, waiting)]
-        return due[0] if due else (NEVER, date.max)
+        day = next((day for day, kept in self.state.days.items() if kept.final is None), None)
+        return (NEVER, date.max) if day is None else (self._closes_ns(day), day)
 
     def next_due_ns(self) -> int:
         return min(self._due()[0], super().next_due_ns())
@@ -112,10 +140,15 @@ class BilateralRegister(Daily[BilateralsState]):
             return super().decide_due(stamp)
         kept, decision, disputed = self._on(day), Decision(), {}
         matching, is_final = Matching(self._checks, kept.legs), kept.disputed is not None
+        deque(matching.steps, maxlen=0)
+        disputed_slots = matching.disputed()
         for who, deals in matching.deals().items():
-            disputed[who] = matching.disputed(who, deals)
-            report = self._report(matching, who, deals)
-            notice = messages.BilateralsChecked(day, is_final, not disputed[who], *report)
+            disputed[who], view = sorted(disputed_slots.get(who, ())), OwnView(self._checks, who)
+            matches = [
+                view.match(d, matching.declared_kw(d), matching.matched_kw(d)) for d in deals
+            ]
+            problems = [view.problem(each) for each in matching.problems[who]]
+            notice = messages.BilateralsChecked(day, is_final, not disputed[who], matches, problems)
             decision.notices.append((who, notice))
         if is_final:
             validated = facts.BilateralsValidated(day, matching.contracts())
@@ -124,41 +157,47 @@ class BilateralRegister(Daily[BilateralsState]):
             decision.facts.append(facts.BilateralsReviewed(day, disputed))
         return decision
 
-    def _report(
-        self, matching: Matching, who: int, deals: list[Deal]
-    ) -> tuple[list[messages.BilateralMatch], list[str]]:
-        name, matches = self.in_force.calendar.name, []
-        for deal in deals:
-            sells = deal.seller == who
-            sold, bought = (matching.declared[side][deal] / KW_PER_MW for side in ("sell", "buy"))
-            matches.append(
-                messages.BilateralMatch(
-                    counterparty=self._roster.name(deal.buyer if sells else deal.seller),
-                    side="sell" if sells else "buy",
-                    contract=name(deal.slot),
-                    yours=sold if sells else bought,
-                    theirs=bought if sells else sold,
-                    matched=matching.matched[deal] / KW_PER_MW,
-                )
-            )
-        return matches, [f"{name(each.slot)}: {each.message}" for each in matching.problems[who]]
-
     @answers
-    def list_bilaterals(self, query: messages.ListBilaterals, stamp: Stamp) -> messages.Bilaterals:
-        who, kept = stamp.participant, self._on(query.day)
-        assert who is not None
-        matching = Matching(self._checks, kept.legs)
-        if kept.final is not None:
-            # What stands does not move with later changes to units or rights.
-            matching.matched.clear()
-            matching.matched.update(kept.final)
-            matching.problems.clear()
-        return messages.Bilaterals(query.day, *self._report(matching, who, matching.deals()[who]))
+    def list_bilaterals(self, query: messages.ListBilaterals, stamp: Stamp) -> Rows:
+        assert stamp.participant is not None
+        view = OwnView(self._checks, stamp.participant)
+        return view.listing(query, self._index(query.day), self._on(query.day).final)
 
     @applies
     def registered(self, fact: facts.BilateralsRegistered) -> None:
-        legs = self.state.days.setdefault(fact.day, BilateralDay()).legs
-        legs[fact.participant] = _changed(legs.get(fact.participant, {}), dict(fact.legs))
+        who = fact.participant
+        legs = self.state.days.setdefault(fact.day, BilateralDay()).legs.setdefault(who, {})
+        index = self._indexes[fact.day] = self._index(fact.day)
+        self._lines_held[who] -= len(legs)
+        for leg, power_kw in fact.legs:
+            index.set_leg(who, leg, power_kw)
+            if power_kw:
+                legs[leg] = power_kw
+            else:
+                legs.pop(leg, None)
+        self._lines_held[who] += len(legs)
+
+    @applies
+    def backing_moved(
+        self, fact: AvailabilityDeclared | CapacityReserved | BorderRightsSet
+    ) -> None:
+        contract = Contract.from_key(fact.contract)
+        matchings = self._index(contract.day).matchings
+        for slot in self.slots(contract):
+            matchings.pop(slot, None)
+
+    @applies
+    def all_backing_moved(self, fact: UnitRegistered | TenderAwarded | RolesSet) -> None:
+        for index in self._indexes.values():
+            index.matchings.clear()
+
+    @applies
+    def dropped(self, fact: DayDropped) -> None:
+        if fact.segment == self.title:
+            for who, legs in self.state.days[fact.day].legs.items():
+                self._lines_held[who] -= len(legs)
+            del self._indexes[fact.day]
+        super().dropped(fact)
 
     @applies
     def reviewed(self, fact: facts.BilateralsReviewed) -> None:
@@ -166,9 +205,5 @@ class BilateralRegister(Daily[BilateralsState]):
 
     @applies
     def validated(self, fact: facts.BilateralsValidated) -> None:
-        final = {Deal(c.seller, c.buyer, c.contract): c.power_kw for c in fact.contracts}
+        final = {(c.seller, c.buyer, c.contract): c.power_kw for c in fact.contracts}
         self.state.days[fact.day].final = final
-
-
-def _changed(old: Legs, new: Legs) -> Legs:
-    return {leg: power_kw for leg, power_kw in (old | new).items() if power_kw}

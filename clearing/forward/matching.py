@@ -1,153 +1,130 @@
-"""The checks on bilateral contracts, and the part of each that both sides have registered."""
+"""The part of each bilateral contract that both sides have registered, and that is backed."""
 
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
+from clearing.forward.checks import Checks, Legs
 from clearing.forward.facts import Bilateral, Leg, SourcesValidated
-from clearing.registry.daily import add_power
-from clearing.registry.rights import DIRECTIONS, Rights
-from clearing.registry.units import Units
-from wattbook.participants import Roster
+from clearing.registry.daily import Profile, add_power
 from wattbook.units import power_text
 
-Legs: TypeAlias = dict[Leg, int]
 _PATIENT_ROUNDS = 20
+_AFTER_ALL_ROUNDS = 10**9
 
 
 class Problem(NamedTuple):
     slot: int
-    code: str
     message: str
+    round: int = _AFTER_ALL_ROUNDS
+    leg: Leg | None = None  # the one that was cut
+    check: int = 0
 
 
-class Deal(NamedTuple):
-    seller: int
-    buyer: int
-    slot: int
+Deal: TypeAlias = tuple[int, int, int]  # the seller, the buyer and the slot
+Sides: TypeAlias = dict[str, dict[Deal, int]]  # kW, as sellers and as buyers have it
 
 
 def deal_of(participant: int, leg: Leg) -> Deal:
     if leg.side == "sell":
-        return Deal(participant, leg.counterparty, leg.slot)
-    return Deal(leg.counterparty, participant, leg.slot)
+        return participant, leg.counterparty, leg.slot
+    return leg.counterparty, participant, leg.slot
 
 
-def _by_deal(registered: dict[int, Legs]) -> dict[str, Counter[Deal]]:
-    sides: dict[str, Counter[Deal]] = {"sell": Counter(), "buy": Counter()}
-    for participant, legs in registered.items():
-        for leg, power_kw in legs.items():
-            sides[leg.side][deal_of(participant, leg)] += power_kw
-    return sides
-
-
-@dataclass
-class Checks:
-    units: Units
-    rights: Rights
-    roster: Roster
-
-    def _limits(self, who: int, leg: Leg, bought_kw: int) -> Iterator[tuple[str, str, int]]:
-        """Each thing that the leg draws on: a refusal's code, its name, and its size."""
-        if leg.border is not None:
-            held_kw = self.rights.held_kw(who, leg.border, leg.side, "long_term", leg.slot)
-            name = f"your long-term {DIRECTIONS[leg.side]} rights at {leg.border}"
-            yield "rights_exceeded", name, held_kw
-        elif leg.side == "sell":
-            if leg.unit is not None:
-                usable_kw = self.units.usable_kw(self.units.state.units[leg.unit], leg.slot)
-                yield "capacity_exceeded", f"unit {leg.unit!r}, net of reserves", usable_kw
-            if (all_kw := self.units.portfolio_kw(who, leg.slot)) is not None:
-                yield "capacity_exceeded", "your units and purchases", all_kw + bought_kw
-
-    def backed(
-        self, who: int, legs: Legs, in_ring: Container[tuple[int, int]] = ()
-    ) -> tuple[Legs, list[Problem]]:
-        """The legs, cut to what backs them. The one registered last is cut first."""
-        bought: Counter[int] = Counter()
-        for leg, power_kw in legs.items():
-            if leg.side == "buy" and leg.border is None and (who, leg.slot) not in in_ring:
-                bought[leg.slot] += power_kw
-        used: Counter[tuple[int, str]] = Counter()
-        kept, problems = dict(legs), []
-        for leg in legs:
-            limits = list(self._limits(who, leg, bought[leg.slot]))
-            for code, name, most_kw in limits:
-                if kept[leg] > most_kw - used[leg.slot, name]:
-                    kept[leg] = most_kw - used[leg.slot, name]
-                    words = f"contracts exceed the {power_text(most_kw)} MW of {name}"
-                    problems.append(Problem(leg.slot, code, words))
-            used.update({(leg.slot, name): kept[leg] for _, name, _ in limits})
-        return kept, problems
+def _add_by_deal(sides: Sides, participant: int, legs: Legs) -> None:
+    for leg, power_kw in legs.items():
+        side, deal = sides[leg.side], deal_of(participant, leg)
+        side[deal] = side.get(deal, 0) + power_kw
 
 
 class Matching:
-    """A day's contracts as they would stand now."""
+    """Some slots' contracts as they would stand now. No slot has any bearing on another.
+
+    Its figures are ready once `steps` is exhausted. A step takes one participant's legs.
+    """
 
     def __init__(self, checks: Checks, registered: dict[int, Legs]) -> None:
         self.problems: dict[int, list[Problem]] = defaultdict(list)
-        self.declared = _by_deal(registered)
+        self.declared: Sides = {"sell": {}, "buy": {}}
+        self._backed: Sides = {"sell": {}, "buy": {}}
+        self._checks = checks
         self._standing = registered
+        self.steps = self._work_out()
+
+    def _work_out(self) -> Iterator[None]:
+        for who, legs in self._standing.items():
+            _add_by_deal(self.declared, who, legs)
+            yield
         # A cut purchase no longer backs its buyer's sales, so cuts are followed down the chain.
         # A ring of producers could shrink by a kW a round: in the end, each has only its units.
         in_ring: set[tuple[int, int]] = set()
         for rounds in count(1):
-            backed = {}
+            backed, standing, has_changed = {}, {}, False
+            self._backed = {"sell": {}, "buy": {}}
             for who, legs in self._standing.items():
-                backed[who], problems = checks.backed(who, legs, in_ring)
-                self.problems[who] += problems
-            sides = _by_deal(backed)
-            self.matched = sides["sell"] & sides["buy"]
-            standing = {who: self._matched_part(who, legs) for who, legs in backed.items()}
-            if standing == self._standing:
+                backed[who], cuts = self._checks.backed(who, legs, in_ring)
+                self.problems[who] += (
+                    Problem(leg.slot, limit.complaint, rounds, leg, check)
+                    for leg, check, limit in cuts
+                )
+                _add_by_deal(self._backed, who, backed[who])
+                yield
+            for who, legs in self._standing.items():
+                standing[who] = part = self._matched_part(who, backed[who])
+                has_changed |= part != legs
+                if rounds >= _PATIENT_ROUNDS:
+                    in_ring |= {(who, leg.slot) for leg in legs if legs[leg] != part[leg]}
+                yield
+            if not has_changed:
                 break
-            if rounds >= _PATIENT_ROUNDS:
-                in_ring |= {
-                    (who, leg.slot)
-                    for who, legs in standing.items()
-                    for leg in legs
-                    if legs[leg] != self._standing[who][leg]
-                }
             self._standing = standing
         for who, legs in self._standing.items():
-            if set(checks.roster.roles(who)) == {"trader"}:
+            if set(self._checks.roster.roles(who)) == {"trader"}:
                 self.problems[who] += _open_positions(legs)
+            yield
+
+    def declared_kw(self, deal: Deal) -> tuple[int, int]:
+        """By the seller, and by the buyer."""
+        return self.declared["sell"].get(deal, 0), self.declared["buy"].get(deal, 0)
+
+    def matched_kw(self, deal: Deal) -> int:
+        return min(self._backed["sell"].get(deal, 0), self._backed["buy"].get(deal, 0))
 
     def _matched_part(self, who: int, legs: Legs) -> Legs:
-        used: Counter[Deal] = Counter()
+        left_kw: dict[Deal, int] = {}
         part = {}
         for leg, power_kw in legs.items():
-            deal = deal_of(who, leg)
-            part[leg] = min(power_kw, self.matched[deal] - used[deal])
-            used[deal] += part[leg]
+            if (deal := deal_of(who, leg)) not in left_kw:
+                left_kw[deal] = self.matched_kw(deal)
+            part[leg] = part_kw = min(power_kw, left_kw[deal])
+            left_kw[deal] -= part_kw
         return part
 
     def deals(self) -> dict[int, list[Deal]]:
         """By each participant that either side has named."""
         deals = defaultdict(list)
         for deal in sorted(self.declared["sell"] | self.declared["buy"]):
-            deals[deal.seller].append(deal)
-            deals[deal.buyer].append(deal)
+            for party in deal[:2]:
+                deals[party].append(deal)
         return deals
 
-    def disputed(self, who: int, deals: list[Deal]) -> list[int]:
-        """The slots with a mismatch, or a failed check on either side."""
-        parties = {who} | {party for deal in deals for party in deal[:2]}
-        failed = {(party, each.slot) for party in parties for each in self.problems[party]}
-        return sorted(
-            {
-                deal.slot
-                for deal in deals
-                if any(side[deal] != self.matched[deal] for side in self.declared.values())
-                or any((party, deal.slot) in failed for party in deal[:2])
-            }
-        )
+    def disputed(self) -> dict[int, set[int]]:
+        """Each participant's slots with a mismatch, or a failed check on either side."""
+        failed = {(who, each.slot) for who, problems in self.problems.items() for each in problems}
+        slots = defaultdict(set)
+        for deal in self.declared["sell"] | self.declared["buy"]:
+            seller, buyer, slot = deal
+            is_mismatched = max(self.declared_kw(deal)) != self.matched_kw(deal)
+            if is_mismatched or (seller, slot) in failed or (buyer, slot) in failed:
+                slots[seller].add(slot)
+                slots[buyer].add(slot)
+        return slots
 
     def contracts(self) -> list[Bilateral]:
-        return [Bilateral(*deal, power_kw) for deal, power_kw in sorted(self.matched.items())]
+        matched = ((deal, self.matched_kw(deal)) for deal in sorted(self._backed["sell"]))
+        return [Bilateral(*deal, power_kw) for deal, power_kw in matched if power_kw]
 
     def sources(self, day: date) -> SourcesValidated:
         fact = SourcesValidated(day, {}, {})
@@ -165,11 +142,11 @@ def _sold(leg: Leg, power_kw: int) -> int:
 
 
 def _open_positions(legs: Legs) -> Iterator[Problem]:
-    net: Counter[int] = Counter()
+    net: Profile = {}
     for leg, power_kw in legs.items():
         if leg.border is None:
-            net[leg.slot] += _sold(leg, power_kw)
+            add_power(net, leg.slot, _sold(leg, power_kw))
     for slot, net_kw in sorted(net.items()):
         if net_kw:
             words = f"a trader's contracts must sum to zero; net sales are {power_text(net_kw)} MW"
-            yield Problem(slot, "trader_unbalanced", words)
+            yield Problem(slot, words)

@@ -1,23 +1,30 @@
 """Positions in all three markets, and their allocation to units (Market Design 6.5, 6.6)."""
 
+from collections.abc import Callable
 from datetime import date
+from functools import cache
+from typing import TypeAlias
 
 from msgspec import Struct
 
 from clearing.auction.facts import AuctionCleared
 from clearing.context import Context
 from clearing.forward import facts
-from clearing.registry.daily import Daily, Profile, add_power
+from clearing.listing import Listing, Section
+from clearing.registry.daily import Daily, Profile, add_power, period_of
 from clearing.registry.units import Unit, Units
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.messages import forward as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.records import Side
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER, limit_kw, power_text
 
 _RULE = "Market Design 6.6"
 _DAYS_AHEAD = 5  # as far as the intraday market keeps positions
+# A unit's kW in a slot. Injection is positive.
+Outputs: TypeAlias = Callable[[Unit, int], int]
 
 
 class PositionsDay(Struct):
@@ -41,16 +48,19 @@ class Positions(Daily[PositionsState]):
         self.in_force = context.in_force
         self._context = context
         self._units = units
+        self.restored()
 
     @property
     def _minutes(self) -> int:
         return min(self.in_force.rules.period_minutes)
 
     def _of(self, slot: int) -> PositionsDay:
-        return self.state.days.get(Contract.from_key(slot).day) or PositionsDay()
+        return self.state.days.get(period_of(slot).day) or PositionsDay()
 
     def _kept(self, day: date) -> PositionsDay:
-        return self.state.days.setdefault(day, PositionsDay())
+        if day not in self.state.days:
+            self.state.days[day] = PositionsDay()
+        return self.state.days[day]
 
     def named_kw(self, unit: str, slot: int) -> int:
         return self._of(slot).named.get(unit, {}).get(slot, 0)
@@ -68,7 +78,7 @@ class Positions(Daily[PositionsState]):
     def unit_positions_kw(self, who: int, slot: int) -> dict[str, int]:
         """The latest allocation, or else the position after the auction: each unit gives what was
         sold in its name, and the rest fills the units in the order they were registered."""
-        day, period = self._of(slot), Contract.from_key(slot)
+        day, period = self._of(slot), period_of(slot)
         owned = self._units.owned(who, period.zone)
         allocated = {unit.name: day.allocated.get(unit.name, {}).get(slot) for unit in owned}
         if period.first <= day.fixed_periods or set(allocated.values()) != {None}:
@@ -81,16 +91,22 @@ class Positions(Daily[PositionsState]):
             rest_kw -= extra_kw
         return shares
 
-    def output_kw(self, unit: Unit, slot: int) -> int:
-        """Injection is positive. Net purchases fill a participant's loads as sales fill units."""
-        if not unit.is_load:
-            return self.unit_positions_kw(unit.owner, slot)[unit.name]
-        (intraday_kw,) = self._context.intraday_net_sold(unit.owner, Contract.from_key(slot))
-        generated_kw = sum(self.unit_positions_kw(unit.owner, slot).values())
-        bought_kw = generated_kw - self.domestic_kw(unit.owner, slot) - intraday_kw
-        loads = self._units.owned(unit.owner, unit.zone, loads=True)
-        bought_kw -= sum(self._units.available_kw(e, slot) for e in loads[: loads.index(unit)])
-        return -min(max(bought_kw, 0), self._units.available_kw(unit, slot))
+    def outputs(self) -> Outputs:
+        """For one decision: it works out an owner's units together, and then remembers them."""
+        owners_kw = cache(self._outputs_kw)
+        return lambda unit, slot: owners_kw(unit.owner, slot)[unit.name]
+
+    def _outputs_kw(self, who: int, slot: int) -> dict[str, int]:
+        """Net purchases fill a participant's loads as sales fill its units."""
+        outputs_kw, period = self.unit_positions_kw(who, slot), period_of(slot)
+        if loads := self._units.owned(who, period.zone, loads=True):
+            (intraday_kw,) = self._context.intraday_net_sold(who, period)
+            bought_kw = sum(outputs_kw.values()) - self.domestic_kw(who, slot) - intraday_kw
+            for load in loads:
+                available_kw = self._units.available_kw(load, slot)
+                outputs_kw[load.name] = -min(max(bought_kw, 0), available_kw)
+                bought_kw -= available_kw
+        return outputs_kw
 
     def check_kept(self, day: date, stamp: Stamp) -> None:
         if not -1 <= (day - self.in_force.calendar.day_of(stamp.time_ns)).days <= _DAYS_AHEAD:
@@ -98,24 +114,34 @@ class Positions(Daily[PositionsState]):
             raise RefusedError("no_positions", f"{kept}; for earlier days see the exports")
 
     @answers
-    def get_positions(self, query: messages.GetPositions, stamp: Stamp) -> messages.PositionList:
-        roster, calendar, found = self._context.roster, self.in_force.calendar, []
-        who = roster.subject(query.participant, stamp)
+    def get_positions(self, query: messages.GetPositions, stamp: Stamp) -> Rows:
+        who = self._context.roster.subject(query.participant, stamp)
         self.check_kept(query.day, stamp)
-        count = calendar.period_count(query.day, self._minutes)
+        reply = messages.PositionList(self._context.roster.name(who), [])
+        rows = self._rows(who, query.day, *cursor_numbers(query))
+        return Listing(reply, query.limit, positions=rows)
+
+    def _rows(self, who: int, day: date, first_slot: int) -> Section:
+        calendar = self.in_force.calendar
+        count = calendar.period_count(day, self._minutes)
         for zone in range(len(calendar.rules.zones)):
-            whole = Contract(zone, query.day, self._minutes, 1, count)
+            whole = Contract(zone, day, self._minutes, 1, count)
             intraday = self._context.intraday_net_sold(who, whole)
             for slot, intraday_kw in zip(self.slots(whole), intraday, strict=True):
-                *earlier, imported_kw = self._parts_kw(who, slot)
-                parts = *earlier, intraday_kw, sum(earlier) + intraday_kw, imported_kw
-                shares = self.unit_positions_kw(who, slot)
-                if any(parts) or any(shares.values()):
-                    bilateral, ahead, within, net, imported = (kw / KW_PER_MW for kw in parts)
-                    units = {name: kw / KW_PER_MW for name, kw in shares.items()}
-                    figures = bilateral, ahead, within, net, imported, units
-                    found.append(messages.PositionInfo(calendar.name(slot), *figures))
-        return messages.PositionList(roster.name(who), found)
+                if slot >= first_slot:
+                    position = self._shown(who, slot, intraday_kw)
+                    yield None if position is None else (slot, position)
+
+    def _shown(self, who: int, slot: int, intraday_kw: int) -> messages.PositionInfo | None:
+        *earlier, imported_kw = self._parts_kw(who, slot)
+        parts = *earlier, intraday_kw, sum(earlier) + intraday_kw, imported_kw
+        shares = self.unit_positions_kw(who, slot)
+        if not (any(parts) or any(shares.values())):
+            return None
+        bilateral, ahead, within, net, imported = (kw / KW_PER_MW for kw in parts)
+        units = {name: kw / KW_PER_MW for name, kw in shares.items()}
+        figures = bilateral, ahead, within, net, imported, units
+        return messages.PositionInfo(self.in_force.calendar.name(slot), *figures)
 
     def _gate_ns(self, contract: Contract) -> int:
         minutes = self.in_force.rules.forward.allocation_minutes
@@ -157,7 +183,7 @@ class Positions(Daily[PositionsState]):
             raise RefusedError("below_technical_minimum", problem, _RULE)
 
     def _next_to_fix(self) -> Contract | None:
-        for day, kept in sorted(self.state.days.items()) if self._units.state.units else ():
+        for day, kept in self.state.days.items() if self._units.state.units else ():
             period = kept.fixed_periods + 1
             if period <= self.in_force.calendar.period_count(day, self._minutes):
                 return Contract(0, day, self._minutes, period, period)
@@ -195,23 +221,28 @@ class Positions(Daily[PositionsState]):
     @applies
     def allocated(self, fact: facts.PositionAllocated) -> None:
         contract = Contract.from_key(fact.contract)
+        slots = self.slots(contract)
         for name, power_kw in fact.units_kw.items():
             profile = self._kept(contract.day).allocated.setdefault(name, {})
-            profile |= dict.fromkeys(self.slots(contract), power_kw)
+            profile |= dict.fromkeys(slots, power_kw)
 
-    def _moved(self, day: PositionsDay, who: int, slot: int) -> None:
+    def _moved(self, day: date, places: set[tuple[int, int]]) -> None:
         """An allocation made before a market's result no longer sums to the position."""
-        period = Contract.from_key(slot)
-        for unit in self._units.owned(who, period.zone) if period.first > day.fixed_periods else ():
-            day.allocated.get(unit.name, {}).pop(slot, None)
+        for who, slot in places:
+            kept, period = self._kept(day), period_of(slot)
+            if period.first > kept.fixed_periods:
+                for unit in self._units.owned(who, period.zone):
+                    kept.allocated.get(unit.name, {}).pop(slot, None)
 
     @applies
     def validated(self, fact: facts.BilateralsValidated) -> None:
+        places = set()
         for each in fact.contracts:
             day = self._kept(fact.day)
             for who, sign in ((each.seller, 1), (each.buyer, -1)):
                 add_power(day.bilateral.setdefault(who, {}), each.contract, sign * each.power_kw)
-                self._moved(day, who, each.contract)
+                places.add((who, each.contract))
+        self._moved(fact.day, places)
 
     @applies
     def sourced(self, fact: facts.SourcesValidated) -> None:
@@ -225,13 +256,15 @@ class Positions(Daily[PositionsState]):
     @applies
     def cleared(self, fact: AuctionCleared) -> None:
         orders = {each.code: each for _, each in self._context.auctions.admitted(fact.day)}
+        places, slots = set(), cache(lambda key: self.slots(Contract.from_key(key)))
         for trade in fact.trades:
             day, who, entered = self._kept(fact.day), trade.participant, orders[trade.code]
             sold_kw = trade.power_kw if trade.side == Side.SELL else -trade.power_kw
-            for slot in self.slots(Contract.from_key(trade.contract)):
+            for slot in slots(trade.contract):
                 add_power(day.day_ahead.setdefault(who, {}), slot, sold_kw)
                 if entered.unit is not None:
                     add_power(day.named.setdefault(entered.unit, {}), slot, sold_kw)
                 if trade.crosses_border:
                     add_power(day.imported.setdefault(who, {}), slot, sold_kw)
-                self._moved(day, who, slot)
+                places.add((who, slot))
+        self._moved(fact.day, places)

@@ -5,7 +5,7 @@ from typing import Any
 from clearing.context import Context
 from clearing.forward.backing import AuctionBacking
 from clearing.forward.bilaterals import BilateralRegister
-from clearing.forward.matching import Checks
+from clearing.forward.checks import Checks
 from clearing.forward.positions import Positions
 from clearing.registry.rights import Rights
 from clearing.registry.units import Units

@@ -5,9 +5,11 @@ lacking is overdue, and is tried again each day. Creditors are paid in full, so 
 """
 
 from datetime import date
+from typing import NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
+from sortedcontainers import SortedList
 
 from clearing.context import Context
 from clearing.imbalance import facts
@@ -21,8 +23,15 @@ from wattbook.messages import imbalance as messages
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MAX_BALANCE, NEVER, cents_down
 
-# A time, with a cycle and a participant to invoice, or with None and an invoice to collect.
-_Step = tuple[int, date | None, int]
+
+class _Step(NamedTuple):
+    """At one time, invoices are issued in the order they were stated, and then collected."""
+
+    at_ns: int
+    is_collection: bool
+    order: int  # for a collection, the invoice's number
+    month: date = date.min
+    participant: int = 0
 
 
 class Cycle(Struct):
@@ -48,7 +57,11 @@ class Billing(Segment[BillingState]):
         self.restored()
 
     def restored(self) -> None:
-        self._next: _Step | None = None
+        self._steps: SortedList[_Step] | None = None  # made when they are next needed
+        self._invoicings: dict[tuple[date, int], _Step] = {}
+        self._unpaid_of: dict[int, set[int]] = {}
+        for number, last in self.state.unpaid.items():
+            self._unpaid_of.setdefault(last.participant, set()).add(number)
 
     def takes_items(self, month: date) -> bool:
         return month in self.state.cycles and not self.state.cycles[month].has_begun
@@ -62,40 +75,45 @@ class Billing(Segment[BillingState]):
             cycle.items.setdefault(who, []).append(item)
         if not cycle.items:
             del self.state.cycles[fact.cycle]
-        self.restored()
+        self._steps = None
 
-    def _first(self) -> _Step:
-        if self._next is None:
-            calendar = self._in_force.calendar
-            business_at = calendar.rules.settlement.business_at
-            steps: list[_Step] = [(NEVER, None, 0)]
+    def _business_ns(self, day: date) -> int:
+        return self._in_force.calendar.at(day, self._in_force.rules.settlement.business_at)
+
+    def _collection(self, last: facts.MonthlyInvoiceAdvanced) -> _Step:
+        at_ns = self._business_ns(last.notice.payment_on)
+        if last.notice.stage == "overdue":
+            business_at = self._in_force.rules.settlement.business_at
+            at_ns = self._in_force.calendar.next_at(business_at, last.time_ns)
+        return _Step(at_ns, True, last.notice.invoice)
+
+    def _timetable(self) -> SortedList[_Step]:
+        if self._steps is None:
+            self._invoicings = {}
             for month, cycle in self.state.cycles.items():
                 for who, items in cycle.items.items() if cycle.timetable else ():
-                    steps.append((calendar.at(_dates(cycle, items)[0], business_at), month, who))
-            for number, last in self.state.unpaid.items():
-                at_ns = calendar.at(last.notice.payment_on, business_at)
-                if last.notice.stage == "overdue":
-                    at_ns = calendar.next_at(business_at, last.time_ns)
-                steps.append((at_ns, None, number))
-            self._next = min(steps, key=lambda step: step[0])
-        return self._next
+                    at_ns, order = self._business_ns(_dates(cycle, items)[0]), len(self._invoicings)
+                    self._invoicings[month, who] = _Step(at_ns, False, order, month, who)
+            collections = map(self._collection, self.state.unpaid.values())
+            self._steps = SortedList([*self._invoicings.values(), *collections])
+        return self._steps
 
     def next_due_ns(self) -> int:
-        return self._first()[0] if self.state.cycles or self.state.unpaid else NEVER
+        return steps[0].at_ns if (steps := self._timetable()) else NEVER
 
     def decide_due(self, stamp: Stamp) -> Decision:
-        _, month, key = self._first()
-        if month is None:
-            return self._collect(self.state.unpaid[key], stamp)
+        _, is_collection, number, month, who = self._timetable()[0]
+        if is_collection:
+            return self._collect(self.state.unpaid[number], stamp)
         cycle, zero = self.state.cycles[month], amount_of(0)
-        items = cycle.items[key]
+        items = cycle.items[who]
         amount = sum((item.amount for item in items), zero)
         notice = messages.MonthlyInvoice(
             self.state.last_number + 1, month, "invoiced", amount, items, _dates(cycle, items)[1],
             from_cover=zero, unpaid=abs(amount),
         )  # fmt: skip
-        advanced = facts.MonthlyInvoiceAdvanced(key, notice, stamp.time_ns)
-        return Decision([advanced], notices=[(key, notice)])
+        advanced = facts.MonthlyInvoiceAdvanced(who, notice, stamp.time_ns)
+        return Decision([advanced], notices=[(who, notice)])
 
     def _collect(self, last: facts.MonthlyInvoiceAdvanced, stamp: Stamp) -> Decision:
         who, name, old = last.participant, self._roster.name(last.participant), last.notice
@@ -133,8 +151,11 @@ class Billing(Segment[BillingState]):
     @applies
     def advanced(self, fact: facts.MonthlyInvoiceAdvanced) -> None:
         state, notice = self.state, fact.notice
+        self._step_on(fact)
         state.unpaid[notice.invoice] = fact
+        self._unpaid_of.setdefault(fact.participant, set()).add(notice.invoice)
         if notice.stage == "paid":
+            self._unpaid_of[fact.participant].remove(notice.invoice)
             del state.unpaid[notice.invoice]
         elif notice.stage == "invoiced":
             cycle = state.cycles[notice.month]
@@ -142,11 +163,20 @@ class Billing(Segment[BillingState]):
             del cycle.items[fact.participant]
             if not cycle.items:
                 del state.cycles[notice.month]
-        self.restored()
+
+    def _step_on(self, fact: facts.MonthlyInvoiceAdvanced) -> None:
+        if self._steps is None:
+            return
+        if last := self.state.unpaid.get(fact.notice.invoice):
+            self._steps.remove(self._collection(last))
+        else:
+            self._steps.remove(self._invoicings.pop((fact.notice.month, fact.participant)))
+        if fact.notice.stage != "paid":
+            self._steps.add(self._collection(fact))
 
     @applies
     def rules_adopted(self, fact: RulesAdopted) -> None:
-        self.restored()
+        self._steps = None
 
     def _required(self, who: int) -> int:
         least = cents_of(self._in_force.rules.imbalance.minimum_cover)
@@ -189,7 +219,7 @@ class Billing(Segment[BillingState]):
         self.state.cover[fact.participant] = self.state.cover.get(fact.participant, 0) + fact.cents
 
     def _cover(self, who: int) -> messages.Cover:
-        own = (each.notice for each in self.state.unpaid.values() if each.participant == who)
+        own = (self.state.unpaid[number].notice for number in self._unpaid_of.get(who, ()))
         unpaid = sum((each.unpaid for each in own if each.stage == "overdue"), amount_of(0))
         held, required = amount_of(self.state.cover.get(who, 0)), amount_of(self._required(who))
         return messages.Cover(self._roster.name(who), held, required, unpaid)

@@ -1,17 +1,29 @@
 """Administered imbalance prices, for an emergency (Market Design 11.8)."""
 
+from bisect import bisect_left, bisect_right
 from datetime import datetime
 
 from msgspec import Struct
 from msgspec.structs import replace
 
+from clearing.listing import Listing, Section, cursor_of, from_position
 from clearing.notices.addresses import Announced
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages import metering as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
-from wattbook.units import DAY_NS, MAX_PRICE, MINUTE_NS, PRICE_SCALE, price_text, to_ns, whole
+from wattbook.units import (
+    DAY_NS,
+    MAX_PRICE,
+    MINUTE_NS,
+    PRICE_SCALE,
+    SECOND_NS,
+    price_text,
+    to_ns,
+    whole,
+)
 
 # A change lies this near to its periods, so a reader knows how much of the log to search.
 # Lowering it would hide changes that are in logs already.
@@ -29,17 +41,23 @@ class PriceAdministered(Fact):
     reason: str = ""
 
 
+def _start(span: PriceAdministered) -> tuple[int, int]:
+    return span.zone, span.start_ns
+
+
+def _end(span: PriceAdministered) -> tuple[int, int]:
+    return span.zone, span.end_ns
+
+
 def overlaid(spans: list[PriceAdministered], new: PriceAdministered) -> list[PriceAdministered]:
-    """The prices that stand after `new`. None overlaps another."""
-    parts = [new] if new.price is not None else []
-    for span in spans:
-        if span.zone != new.zone:
-            parts.append(span)
-        else:
-            parts.append(replace(span, end_ns=min(span.end_ns, new.start_ns)))
-            parts.append(replace(span, start_ns=max(span.start_ns, new.end_ns)))
-    standing = (part for part in parts if part.start_ns < part.end_ns)
-    return sorted(standing, key=lambda span: (span.zone, span.start_ns))
+    """The prices that stand after `new`, by zone and time. None overlaps another."""
+    first = bisect_right(spans, (new.zone, new.start_ns), key=_end)
+    last = bisect_left(spans, (new.zone, new.end_ns), key=_start)
+    covered = spans[first:last]
+    parts = [replace(span, end_ns=new.start_ns) for span in covered[:1]]
+    parts += [new] if new.price is not None else []
+    parts += [replace(span, start_ns=new.end_ns) for span in covered[-1:]]
+    return spans[:first] + [part for part in parts if part.start_ns < part.end_ns] + spans[last:]
 
 
 class EmergenciesState(Struct):
@@ -115,20 +133,23 @@ class Emergencies(Segment[EmergenciesState]):
         self.state.spans = overlaid(recent, fact)
 
     @answers
-    def list_prices(
-        self, query: messages.ListAdministeredPrices, stamp: Stamp
-    ) -> messages.AdministeredPrices:
+    def list_prices(self, query: messages.ListAdministeredPrices, stamp: Stamp) -> Rows:
+        zone, second = cursor_numbers(query, 2)
+        rows = self._rows((zone, second * SECOND_NS), stamp.time_ns - REACH_NS)
+        return Listing(messages.AdministeredPrices([]), query.limit, prices=rows)
+
+    def _rows(self, first: tuple[int, int], since_ns: int) -> Section:
+        spans = self.state.spans  # which is replaced, and never changed
         local, zones = self._in_force.calendar.local, self._in_force.rules.zones
-        return messages.AdministeredPrices(
-            [
-                messages.AdministeredPrice(
-                    zones[span.zone].name,
-                    local(span.start_ns),
-                    local(span.end_ns),
-                    span.price / PRICE_SCALE,
-                    span.reason,
-                )
-                for span in self.state.spans
-                if span.price is not None and span.end_ns > stamp.time_ns - REACH_NS
-            ]
-        )
+        for _, span in from_position(spans, bisect_right(spans, first, key=_end)):
+            if span.price is None or span.end_ns <= since_ns:
+                yield None
+                continue
+            shown = messages.AdministeredPrice(
+                zones[span.zone].name,
+                local(span.start_ns),
+                local(span.end_ns),
+                span.price / PRICE_SCALE,
+                span.reason,
+            )
+            yield cursor_of(span.zone, span.start_ns // SECOND_NS), shown

@@ -3,6 +3,7 @@
 Market Design 9.5 and 11.7. A market that has no meter data, balancing or reserves has no months.
 """
 
+from collections.abc import Generator
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
@@ -28,7 +29,7 @@ from clearing.metering.facts import (
     ProfileSharesSet,
 )
 from clearing.metering.gaps import next_month
-from clearing.metering.meters import MAX_LISTED_GAPS, Meters
+from clearing.metering.meters import Meters
 from clearing.registry.terms import TermsSet
 from clearing.reserves.facts import TenderAwarded
 from clearing.reserves.tenders import Reserves
@@ -186,9 +187,9 @@ class Months(Segment[MonthsState]):
             m for m, books in self.state.months.items() if books.is_due and m not in pending
         )
 
-    def job(self, month: date) -> facts.MonthJob:
+    def job(self, month: date) -> Generator[None, None, facts.MonthJob]:
         responsible = self.state.months[month].responsible or {}
-        gaps = self._meters.missing(month)[:MAX_LISTED_GAPS]
+        gaps = yield from self._meters.missing(month)
         problems = [f"no meter reading for {gap}" for gap in gaps]
         return facts.MonthJob(month, responsible, list(self._reserves.services(month)), problems)
 

@@ -3,13 +3,15 @@
 The readings themselves stay in the log.
 """
 
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Generator, Iterator
 from datetime import date
 from hashlib import blake2b
-from itertools import islice
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
+from clearing.listing import Listing, Section, cursor_of, day_of_cursor, from_key
 from clearing.metering.facts import MeterDataReceived, MeteringRequired, MeterMonthClosed
 from clearing.metering.gaps import MeterKey, days_of, name_gaps, periods_in
 from wattbook.calendar import checked_day
@@ -19,11 +21,14 @@ from wattbook.log import Fact, encode
 from wattbook.messages import metering as messages
 from wattbook.messages.forward import RegisterUnit
 from wattbook.meter_energy import reading_wh
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MINUTE_NS, NEVER
 
 MAX_LISTED_GAPS = 1_000
+_FIRST = MeterKey(0, 0, date.min)
+_Gap = tuple[MeterKey, bytes]
 
 
 class Held(Struct, array_like=True, gc=False):
@@ -44,21 +49,47 @@ class Meters(Segment[MetersState]):
         self.state = MetersState()
         self._in_force = in_force
         self._roster = roster
+        self.restored()
+
+    def restored(self) -> None:
+        # The participants and zones of which readings have been required, or have come.
+        meters = (key[:2] for held in self.state.months.values() for key in held)
+        self._meters: SortedDict[tuple[int, int], None] = SortedDict(
+            (meter, None) for meter in (*self.state.required, *meters)
+        )
+        # Where the search for a gap in an old month last ended.
+        self._known_gaps: dict[date, MeterKey] = {}
+
+    def _expected(
+        self, month: date, first: MeterKey = _FIRST, who: int | None = None
+    ) -> Iterator[MeterKey | None]:
+        """The days that must be complete: those required, and those begun. None ends a meter."""
+        days = days_of(month)
+        first = max(first, MeterKey(who or 0, 0, date.min))
+        for meter, _ in () if days[0] in self.state.closed else from_key(self._meters, first[:2]):
+            if who not in (None, meter[0]):
+                return
+            from_day, to_day = self.state.required.get(meter, (date.max, date.min))
+            held = self._held(month)
+            for key in (MeterKey(meter[0], meter[1], day) for day in days):
+                if key >= first and (from_day <= key.day <= to_day or key in held):
+                    yield key
+            yield None
 
     def expected(self, month: date) -> list[MeterKey]:
-        """The days of a month that must be complete: those required, and those begun."""
-        days = days_of(month)
-        required = (
-            MeterKey(*meter, day)
-            for meter, (first, last) in self.state.required.items()
-            for day in days
-            if first <= day <= last
-        )
-        return [] if days[0] in self.state.closed else sorted({*required, *self._held(month)})
+        return list(filter(None, self._expected(month)))
 
-    def missing(self, month: date) -> list[str]:
-        """The month's gaps, in words. It can be settled once there are none."""
-        return list(name_gaps(self._in_force.calendar, self._roster, self._gaps(month)))
+    def missing(self, month: date) -> Generator[None, None, list[str]]:
+        """The month's first gaps, in words. It can be settled once there are none."""
+        gaps: list[_Gap] = []
+        for gap in self._gaps(month):
+            if gap is None:
+                yield
+            elif len(gaps) < MAX_LISTED_GAPS:
+                gaps.append(gap)
+            else:
+                break
+        return list(name_gaps(self._in_force.calendar, self._roster, gaps))
 
     def _held(self, day: date) -> dict[MeterKey, Held]:
         return self.state.months.get(day.replace(day=1), {})
@@ -68,11 +99,24 @@ class Meters(Segment[MetersState]):
             return held.absent
         return bytes(range(1, periods_in(self._in_force.calendar, key.day) + 1))
 
-    def _gaps(self, month: date, now_ns: int = NEVER) -> Iterator[tuple[MeterKey, bytes]]:
+    def _gaps(
+        self, month: date, now_ns: int = NEVER, first: MeterKey = _FIRST, who: int | None = None
+    ) -> Iterator[_Gap | None]:
+        """Everyone's or one participant's, with a pause after each meter."""
         over = {day: self._periods_over(day, now_ns) for day in days_of(month)}
-        for key in self.expected(month):
-            if overdue := bytes(n for n in self._absent(key) if n <= over[key.day]):
+        for key in self._expected(month, first, who):
+            if key is None:
+                yield None
+            elif overdue := (absent := self._absent(key))[: bisect_right(absent, over[key.day])]:
                 yield key, overdue
+
+    def _has_gap(self, month: date) -> bool:
+        """The gap that was found last time is most likely still there."""
+        starts = self._known_gaps.get(month, _FIRST), _FIRST
+        for gap in (gap for first in starts for gap in self._gaps(month, first=first) if gap):
+            self._known_gaps[month] = gap[0]
+            return True
+        return False
 
     def _periods_over(self, day: date, now_ns: int) -> int:
         calendar = self._in_force.calendar
@@ -123,7 +167,7 @@ class Meters(Segment[MetersState]):
         reply = messages.MeterDataAccepted(list(versions.values()), len(versions) - len(facts))
         oldest = self._oldest_month(stamp)
         old = (month for month in self.state.months if month < oldest)
-        facts += (MeterMonthClosed(month) for month in old if not any(self._gaps(month)))
+        facts += (MeterMonthClosed(month) for month in old if not self._has_gap(month))
         return Decision(facts, reply=reply)
 
     @applies
@@ -131,6 +175,7 @@ class Meters(Segment[MetersState]):
         key, month = MeterKey(fact.participant, fact.zone, fact.day), fact.day.replace(day=1)
         absent = self._absent(key).translate(None, delete=bytes(fact.periods))
         self.state.months.setdefault(month, {})[key] = Held(fact.version, absent, _digest(fact))
+        self._meters.setdefault(key[:2])
         # From the start of the month, or a file that lacked its first days would pass.
         first, last = self.state.required.get(key[:2], (month, date.max))
         self.state.required[key[:2]] = first if first <= key.day else month, max(last, key.day)
@@ -165,15 +210,33 @@ class Meters(Segment[MetersState]):
             self.state.required.pop((fact.participant, fact.zone), None)
         else:
             self.state.required[fact.participant, fact.zone] = fact.days
+            self._meters.setdefault((fact.participant, fact.zone))
 
     @answers
-    def list_gaps(self, query: messages.ListMeterGaps, stamp: Stamp) -> messages.MeterGaps:
-        gaps = list(self._gaps(checked_day(query.day), stamp.time_ns))
+    def list_gaps(self, query: messages.ListMeterGaps, stamp: Stamp) -> Rows:
+        """The first page counts all the gaps, and its cursor passes that count on."""
+        month, who = checked_day(query.day), None
         if (query.participant, stamp.participant) != (None, None):
             who = self._roster.subject(query.participant, stamp)
-            gaps = [gap for gap in gaps if gap[0].participant == who]
-        named = name_gaps(self._in_force.calendar, self._roster, gaps)
-        return messages.MeterGaps(len(gaps), list(islice(named, MAX_LISTED_GAPS)))
+        count, participant, zone, ordinal = cursor_numbers(query, 4)
+        first = MeterKey(participant, zone, day_of_cursor(ordinal))
+        reply = messages.MeterGaps(count, [])
+
+        def rows() -> Section:
+            for gap in self._gaps(month, stamp.time_ns, who=who) if query.cursor is None else ():
+                if gap is None:
+                    yield None
+                else:
+                    reply.count += 1
+            for gap in self._gaps(month, stamp.time_ns, first, who):
+                yield gap and self._row(gap, reply.count)
+
+        return Listing(reply, query.limit or MAX_LISTED_GAPS, gaps=rows())
+
+    def _row(self, gap: _Gap, count: int) -> tuple[str, str]:
+        (participant, zone, day), _ = gap
+        (words,) = name_gaps(self._in_force.calendar, self._roster, [gap])
+        return cursor_of(count, participant, zone, day.toordinal()), words
 
 
 def _given(line: messages.MeterDay, place: str) -> tuple[list[int], list[int], list[int]]:

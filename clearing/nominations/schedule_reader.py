@@ -67,14 +67,21 @@ def _quantities(period: cim.Element, count: int, fills_gaps: bool) -> Iterator[D
         yield given[position]
 
 
+class Parties:
+    """Every participant's code in documents, and the other way round."""
+
+    def __init__(self, roster: Roster, scheme: str) -> None:
+        known = zip(roster.state.eics, roster.state.names, strict=True)
+        self.ids = [cim.identify(eic, name, scheme) for eic, name in known]
+        self.numbers: Ids = {each: number for number, each in enumerate(self.ids)}
+
+
 class ScheduleReader:
-    def __init__(self, calendar: Calendar, roster: Roster, sender: int) -> None:
+    def __init__(self, calendar: Calendar, roster: Roster, parties: Parties, sender: int) -> None:
         self._calendar, self._roster, self._sender = calendar, roster, sender
         scheme = calendar.rules.nominations.national_scheme
-        parties = zip(roster.state.eics, roster.state.names, strict=True)
-        ids = [cim.identify(eic, name, scheme) for eic, name in parties]
-        self.sender_id = ids[sender]
-        self._parties: Ids = {each: number for number, each in enumerate(ids)}
+        self.sender_id = parties.ids[sender]
+        self._parties = parties.numbers
         self._zones: Ids = {
             cim.identify(zone.eic, zone.name, scheme): number
             for number, zone in enumerate(calendar.rules.zones)

@@ -1,11 +1,12 @@
 """When nominations fall due, and what became of each (Trading Rules 3.4.5 and 3.6.1)."""
 
-from collections.abc import Iterator
 from datetime import date
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
 from clearing.auction.facts import AuctionCleared
+from clearing.listing import Listing, Section, cursor_of, day_of_cursor, from_key
 from clearing.nominations.facts import (
     Issue,
     Nominated,
@@ -26,10 +27,14 @@ from wattbook.messages.nominations import (
     NominationList,
     NominationStatus,
 )
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.trades import TradeReversed
 from wattbook.units import NEVER
+
+_Key = tuple[date, MarketName]
+_MARKETS: tuple[MarketName, ...] = ("day_ahead", "intraday")
 
 
 class Revision(Struct, array_like=True):
@@ -53,24 +58,33 @@ class NominationTimeline(Segment[NominationsState]):
         self.state = NominationsState()
         self._in_force = in_force
         self._roster = roster
+        self.restored()
 
-    def _documents(self) -> Iterator[tuple[Issue, Document]]:
-        """Each with its latest issue."""
-        for day, markets in sorted(self.state.days.items()):
-            for market, document in sorted(markets.items()):
-                yield Issue(day, market, len(document.revisions)), document
+    def restored(self) -> None:
+        self._documents: SortedDict[_Key, Document] = SortedDict(
+            ((day, market), document)
+            for day, markets in self.state.days.items()
+            for market, document in markets.items()
+        )
+        self._stale = {key for key, document in self._documents.items() if document.is_stale}
+        self._unwritten = {
+            Issue(*key, number)
+            for key, document in self._documents.items()
+            for number, revision in enumerate(document.revisions, 1)
+            if revision.status == "due"
+        }
 
-    def _revisions(self) -> Iterator[tuple[Issue, Revision]]:
-        for latest, document in self._documents():
-            for number, revision in enumerate(document.revisions, 1):
-                yield Issue(latest.day, latest.market, number), revision
+    def _kept(self, day: date, market: MarketName) -> Document:
+        document = self.state.days.setdefault(day, {}).setdefault(market, Document())
+        return self._documents.setdefault((day, market), document)
 
     def _revision(self, issue: Issue) -> Revision:
         return self.state.days[issue.day][issue.market].revisions[issue.number - 1]
 
     def _extend(self, day: date, market: MarketName, until_ns: int) -> None:
-        document = self.state.days.setdefault(day, {}).setdefault(market, Document())
+        document = self._kept(day, market)
         document.until_ns, document.is_stale = max(document.until_ns, until_ns), True
+        self._stale.add((day, market))
 
     @applies
     def cleared(self, fact: AuctionCleared) -> None:
@@ -88,30 +102,31 @@ class NominationTimeline(Segment[NominationsState]):
         document = self.state.days.get(contract.day, {}).get("intraday")
         if document and self._in_force.calendar.start_ns(contract) < document.until_ns:
             document.is_stale = True
+            self._stale.add((contract.day, "intraday"))
 
     def next_due_ns(self) -> int:
-        documents = (each for markets in self.state.days.values() for each in markets.values())
-        return 0 if any(document.is_stale for document in documents) else NEVER
+        return 0 if self._stale else NEVER
 
     def decide_due(self, stamp: Stamp) -> Decision:
         identities = identities_now(self._in_force.rules, self._roster)
         decision = Decision()
-        for latest, document in self._documents():
-            if document.is_stale:
-                issue = Issue(latest.day, latest.market, latest.number + 1)
-                fact = Nominated(issue, stamp.time_ns, document.until_ns, identities)
-                decision.facts.append(fact)
+        for key in sorted(self._stale):
+            document = self._documents[key]
+            issue = Issue(*key, len(document.revisions) + 1)
+            decision.facts.append(Nominated(issue, stamp.time_ns, document.until_ns, identities))
         return decision
 
     @applies
     def nominated(self, fact: Nominated) -> None:
-        day, market = fact.issue.day, fact.issue.market
-        document = self.state.days.setdefault(day, {}).setdefault(market, Document())
+        key = fact.issue.day, fact.issue.market
+        document = self._kept(*key)
         document.is_stale = False
         document.revisions.append(Revision(fact.time_ns))
+        self._stale.discard(key)
+        self._unwritten.add(Issue(*key, len(document.revisions)))
 
     def to_write(self) -> list[Issue]:
-        return [issue for issue, revision in self._revisions() if revision.status == "due"]
+        return sorted(self._unwritten, key=lambda issue: (issue.day, issue.market, issue.number))
 
     @decides
     def record_files(self, instruction: RecordNominationFiles, stamp: Stamp) -> Decision:
@@ -122,10 +137,13 @@ class NominationTimeline(Segment[NominationsState]):
         for revision in map(self._revision, fact.issues):
             if revision.status == "due":
                 revision.status = "unacknowledged"
+        self._unwritten.difference_update(fact.issues)
         first_kept = max(self.state.days) - self._in_force.rules.nominations.kept_days * ONE_DAY
-        unwritten = {issue.day for issue in self.to_write()}
+        unwritten = {issue.day for issue in self._unwritten}
         for day in [day for day in self.state.days if day < first_kept and day not in unwritten]:
-            del self.state.days[day]
+            for market in self.state.days.pop(day):
+                del self._documents[day, market]
+                self._stale.discard((day, market))
 
     @decides
     def acknowledge(self, request: AcknowledgeNomination, stamp: Stamp) -> Decision:
@@ -134,7 +152,9 @@ class NominationTimeline(Segment[NominationsState]):
         answer = read_acknowledgement(request.document, self._in_force.rules.nominations.tso_eic)
         named = [
             issue
-            for issue, _ in self._revisions()
+            for (day, market), document in self._documents.items()
+            if answer.document_id.startswith(day.isoformat())
+            for issue in (Issue(day, market, n + 1) for n in range(len(document.revisions)))
             if issue.document_id == answer.document_id and answer.revision in (None, issue.revision)
         ]
         if not named:
@@ -149,14 +169,28 @@ class NominationTimeline(Segment[NominationsState]):
         revision = self._revision(fact.issue)
         revision.status = "accepted" if fact.accepted else "refused"
         revision.reasons = fact.reasons
+        self._unwritten.discard(fact.issue)
 
     @answers
-    def list_nominations(self, query: ListNominations, stamp: Stamp) -> NominationList:
-        if query.outstanding:
-            issues = [i for i, _ in self._documents() if self._revision(i).status != "accepted"]
-        else:
-            issues = [issue for issue, _ in self._revisions()]
-        return NominationList([self.describe(i) for i in issues if query.day in (None, i.day)])
+    def list_nominations(self, query: ListNominations, stamp: Stamp) -> Rows:
+        ordinal, market, number = cursor_numbers(query, 3)
+        day = day_of_cursor(ordinal)
+        first = Issue(max(day, query.day or day), _MARKETS[min(market, 1)], number)
+        return Listing(NominationList([]), query.limit, nominations=self._rows(query, first))
+
+    def _rows(self, query: ListNominations, first: Issue) -> Section:
+        for (day, market), document in from_key(self._documents, (first.day, first.market)):
+            if query.day not in (None, day):
+                return
+            latest = len(document.revisions)
+            earliest = first.number if (day, market) == (first.day, first.market) else 1
+            for number in range(max(earliest, latest if query.outstanding else 1, 1), latest + 1):
+                if (day, market) not in self._documents:
+                    break
+                shown = self.describe(Issue(day, market, number))
+                is_hidden = query.outstanding and shown.status == "accepted"
+                cursor = cursor_of(day.toordinal(), _MARKETS.index(market), number)
+                yield None if is_hidden else (cursor, shown)
 
     def describe(self, issue: Issue) -> NominationInfo:
         revision = self._revision(issue)

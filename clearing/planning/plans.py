@@ -6,17 +6,19 @@ from decimal import Decimal
 
 from msgspec import Struct
 
+from clearing.listing import from_position
 from clearing.metering.gaps import periods_in
 from clearing.metering.series import whole_day
 from clearing.planning import facts
 from clearing.planning.balance import Planned, balanced
-from clearing.registry.daily import Daily
+from clearing.registry.daily import Daily, DayDropped
 from clearing.registry.terms import TermsBook
 from clearing.registry.units import Units
 from wattbook.calendar import ONE_DAY
 from wattbook.errors import InputError, RefusedError
 from wattbook.messages import terms as messages
 from wattbook.messages.scheduling import SubmitForecast
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, NEVER, PRICE_SCALE, limit_kw
@@ -52,6 +54,19 @@ class Plans(Daily[PlansState]):
         self._roster = roster
         self._units = units
         self._terms = terms
+        self.restored()
+
+    def restored(self) -> None:
+        super().restored()
+        # The zone and participant of a day's plans: each participant's, and everyone's under None.
+        self._listed: dict[date, dict[int | None, list[tuple[int, int]]]] = {}
+        for day, kept in self.state.days.items():
+            for key in kept.plans:
+                self._list(day, key)
+
+    def _list(self, day: date, key: tuple[int, int]) -> None:
+        for reader in (None, key[1]):
+            self._listed.setdefault(day, {}).setdefault(reader, []).append(key)
 
     def on(self, day: date) -> PlannedDay:
         return self.state.days.get(day) or PlannedDay()
@@ -170,13 +185,13 @@ class Plans(Daily[PlansState]):
         }
         periods = calendar.periods(zone, day, min(calendar.rules.period_minutes))
         forecast, results = kept.forecasts.get(zone), []
+        tariffs = {who: self._terms.of(who, day).tariff for who in plans}
+        prices = {who: int(t * PRICE_SCALE) for who, t in tariffs.items() if t is not None}
         for at in range(periods_in(calendar, day)):
             planned = []
             for who, powers_kw in plans.items():
-                tariff = self._terms.of(who, day).tariff
                 capacity_kw = self._units.portfolio_kw(who, periods[at].key) or 0
-                price = None if tariff is None else int(tariff * PRICE_SCALE)
-                planned.append(Planned(powers_kw[at], price, capacity_kw))
+                planned.append(Planned(powers_kw[at], prices.get(who), capacity_kw))
             results.append(balanced(planned, forecast.demand_kw[at] if forecast else None))
         drafts = {who: [powers[n] for powers, _ in results] for n, who in enumerate(plans)}
         return drafts, [unmet_kw for _, unmet_kw in results]
@@ -190,7 +205,16 @@ class Plans(Daily[PlansState]):
 
     @applies
     def plan_set(self, fact: facts.PlanSet) -> None:
-        self._kept(fact.day).plans[fact.zone, fact.participant] = fact.powers_kw
+        kept, key = self._kept(fact.day), (fact.zone, fact.participant)
+        if key not in kept.plans:
+            self._list(fact.day, key)
+        kept.plans[key] = fact.powers_kw
+
+    @applies
+    def dropped(self, fact: DayDropped) -> None:
+        super().dropped(fact)
+        if fact.segment == self.title:
+            self._listed.pop(fact.day, None)
 
     @applies
     def objected(self, fact: facts.PlanObjected) -> None:
@@ -206,13 +230,14 @@ class Plans(Daily[PlansState]):
         """The month's settlement reads it from the log."""
 
     @answers
-    def get_plans(self, query: messages.GetPlans, stamp: Stamp) -> messages.Plans:
+    def get_plans(self, query: messages.GetPlans, stamp: Stamp) -> Rows:
         kept, zones = self.on(query.day), self.in_force.rules.zones
-        plans = [
-            messages.PlanInfo(
-                self._roster.name(who), zones[zone].name, in_mw(kw), kept.objections.get(who)
-            )
-            for (zone, who), kw in kept.plans.items()
-            if stamp.participant in (None, who)
-        ]
-        return messages.Plans(plans, {zones[z].name: in_mw(kw) for z, kw in kept.unmet_kw.items()})
+        keys = self._listed.get(query.day, {}).get(stamp.participant, [])
+        listed = from_position(keys, *cursor_numbers(query))
+        rows = ((position, self._shown(kept, *key)) for position, key in listed)
+        unmet = {zones[zone].name: in_mw(powers_kw) for zone, powers_kw in kept.unmet_kw.items()}
+        return Rows(messages.Plans([], unmet), "plans", rows, query.limit)
+
+    def _shown(self, kept: PlannedDay, zone: int, who: int) -> messages.PlanInfo:
+        names = self._roster.name(who), self.in_force.rules.zones[zone].name
+        return messages.PlanInfo(*names, in_mw(kept.plans[zone, who]), kept.objections.get(who))

@@ -5,12 +5,14 @@ from collections.abc import Container
 
 from msgspec import Struct
 
+from clearing.listing import from_position
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.log import Fact, Tagged
 from wattbook.messages import access as messages
 from wattbook.messages.base import PARTICIPANTS, Role
 from wattbook.messages.forward import DescribeParticipant
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import ParticipantDescribed, ParticipantRegistered, RolesSet, Roster
 from wattbook.records import TOKEN_MASK
 from wattbook.rulebook import check_eic
@@ -76,6 +78,10 @@ class Access(Segment[AccessState]):
 
     def restored(self) -> None:
         self._by_hash = {token.token_hash: token for token in self.state.tokens.values()}
+        self._in_order = list(self.state.tokens.values())
+        self._operators = {
+            t.token_id: t for t in self._in_order if t.role == "operator" and not t.revoked
+        }
 
     def authenticate(self, secret: str) -> Token:
         token = self._by_hash.get(hash_token(secret))
@@ -84,7 +90,7 @@ class Access(Segment[AccessState]):
         return token
 
     def operators(self) -> list[Token]:
-        return [t for t in self.state.tokens.values() if t.role == "operator" and not t.revoked]
+        return list(self._operators.values())
 
     def token(self, token_id: int) -> Token:
         if token_id not in self.state.tokens:
@@ -105,7 +111,7 @@ class Access(Segment[AccessState]):
         if len(self._roster) >= limit:
             raise RefusedError("market_full", f"the rulebook's limits.participants is {limit}")
         if eic is not None:
-            check_unused_eic(eic, self._roster.state.eics, "duplicate_participant")
+            check_unused_eic(eic, self._roster.eics_in_use, "duplicate_participant")
         number = len(self._roster)
         token = Token(self._next_token_id(), instruction.token_hash, "trader", number)
         return Decision(
@@ -133,16 +139,20 @@ class Access(Segment[AccessState]):
     def granted(self, fact: TokenGranted) -> None:
         token = fact.token
         self.state.tokens[token.token_id] = self._by_hash[token.token_hash] = token
+        self._in_order.append(token)
+        if token.role == "operator":
+            self._operators[token.token_id] = token
 
     @decides
     def revoke(self, request: messages.RevokeToken, stamp: Stamp) -> Decision:
-        if self.operators() == [self.token(request.token_id)]:
+        if self._operators.keys() == {self.token(request.token_id).token_id}:
             raise RefusedError("last_operator", "issue another operator's token first")
         return Decision([TokenRevoked(request.token_id)])
 
     @applies
     def revoked(self, fact: TokenRevoked) -> None:
         self.state.tokens[fact.token_id].revoked = True
+        self._operators.pop(fact.token_id, None)
 
     def describe(self, token: Token) -> messages.TokenInfo:
         owner = None if token.participant is None else self._roster.name(token.participant)
@@ -156,11 +166,11 @@ class Access(Segment[AccessState]):
     def describe_participant(self, request: DescribeParticipant, stamp: Stamp) -> Decision:
         who, roster = self._roster.number(request.participant), self._roster.state
         if request.eic is not None and request.eic != roster.eics[who]:
-            check_unused_eic(request.eic, roster.eics, "duplicate_participant")
+            check_unused_eic(request.eic, self._roster.eics_in_use, "duplicate_participant")
         responsible = roster.balance_responsible[who]
         if request.balance_responsible is not None:
             responsible = self._roster.number(request.balance_responsible)
-        has_members = any(p == who != member for member, p in enumerate(roster.balance_responsible))
+        has_members = self._roster.is_responsible_for_others(who)
         if responsible != who and (
             has_members or roster.balance_responsible[responsible] != responsible
         ):
@@ -170,14 +180,23 @@ class Access(Segment[AccessState]):
         return Decision([ParticipantDescribed(who, eic, code, responsible)])
 
     @answers
-    def list_tokens(self, query: messages.ListTokens, stamp: Stamp) -> messages.Tokens:
-        return messages.Tokens([self.describe(token) for token in self.state.tokens.values()])
+    def list_tokens(self, query: messages.ListTokens, stamp: Stamp) -> Rows:
+        tokens = from_position(self._in_order, *cursor_numbers(query))
+        rows = ((position, self.describe(token)) for position, token in tokens)
+        return Rows(messages.Tokens([]), "tokens", rows, query.limit)
 
     @answers
-    def list_participants(
-        self, query: messages.ListParticipants, stamp: Stamp
-    ) -> messages.Participants:
+    def list_participants(self, query: messages.ListParticipants, stamp: Stamp) -> Rows:
+        names = from_position(self._roster.state.names, *cursor_numbers(query))
+        rows = ((number, self._participant(number)) for number, _ in names)
+        return Rows(messages.Participants([]), "participants", rows, query.limit)
+
+    def _participant(self, number: int) -> messages.ParticipantInfo:
         roster = self._roster.state
-        responsible = map(self._roster.name, roster.balance_responsible)
-        columns = roster.names, roster.eics, roster.roles, roster.identification_codes, responsible
-        return messages.Participants(list(map(messages.ParticipantInfo, *columns)))
+        return messages.ParticipantInfo(
+            roster.names[number],
+            roster.eics[number],
+            roster.roles[number],
+            roster.identification_codes[number],
+            roster.names[roster.balance_responsible[number]],
+        )

@@ -4,26 +4,32 @@ from datetime import date
 from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
 from wattbook.calendar import ONE_DAY, Calendar
-from wattbook.contracts import Contract
+from wattbook.contracts import FIRST_SHIFT, Contract
 from wattbook.errors import RefusedError
 from wattbook.in_force import InForce
 from wattbook.log import Fact
+from wattbook.memo import Memo
 from wattbook.segments import Decision, Segment, Stamp, applies
 from wattbook.units import NEVER
 
 S = TypeVar("S", bound=Struct)
 # kW by slot: the key of one of the market's shortest periods.
 Profile: TypeAlias = dict[int, int]
+# A slot's key holds its number twice, as its first and its last period.
+_SLOT_STEP = (1 << FIRST_SHIFT) + 1
+
+period_of = Memo(Contract.from_key).__getitem__
 
 
 def slots_of(calendar: Calendar, contract: Contract) -> list[int]:
     minutes = min(calendar.rules.period_minutes)
     each = contract.minutes // minutes
     first, last = (contract.first - 1) * each + 1, contract.last * each
-    run = Contract(contract.zone, contract.day, minutes, first, last)
-    return [period.key for period in run.periods()]
+    first_key = Contract(contract.zone, contract.day, minutes, first, first).key
+    return [first_key + later * _SLOT_STEP for later in range(last - first + 1)]
 
 
 def add_power(profile: Profile, slot: int, power_kw: int) -> None:
@@ -36,9 +42,15 @@ class DayDropped(Fact):
 
 
 class Daily(Segment[S]):
-    """A segment whose `state.days` forgets each day when the next one is over."""
+    """A segment whose `state.days` forgets each day when the next one is over.
+
+    It calls `restored` when it is made, which keeps those days in order from then on.
+    """
 
     in_force: InForce
+
+    def restored(self) -> None:
+        self.state.days = SortedDict(self._days)  # type: ignore[attr-defined]
 
     @property
     def _days(self) -> dict[date, object]:
@@ -60,10 +72,10 @@ class Daily(Segment[S]):
     def next_due_ns(self) -> int:
         if not self._days:
             return NEVER
-        return self.in_force.calendar.day_start_ns(min(self._days) + 2 * ONE_DAY)
+        return self.in_force.calendar.day_start_ns(next(iter(self._days)) + 2 * ONE_DAY)
 
     def decide_due(self, stamp: Stamp) -> Decision:
-        return Decision([DayDropped(self.title, min(self._days))])
+        return Decision([DayDropped(self.title, next(iter(self._days)))])
 
     @applies
     def dropped(self, fact: DayDropped) -> None:

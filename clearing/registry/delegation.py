@@ -6,6 +6,7 @@ from clearing.registry.access import Token
 from wattbook.errors import InputError, RefusedError
 from wattbook.log import Fact
 from wattbook.messages import access as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 
@@ -25,7 +26,8 @@ class AuthorityChanged(Fact):
 
 
 class DelegationState(Struct):
-    granted: dict[int, list[Authority]] = {}
+    granted: dict[int, dict[Authority, int]] = {}  # each with its number, which is its cursor
+    last_numbers: dict[int, int] = {}
 
 
 class Delegation(Segment[DelegationState]):
@@ -33,8 +35,8 @@ class Delegation(Segment[DelegationState]):
         self.state = DelegationState()
         self._roster = roster
 
-    def _granted_by(self, principal: int | None) -> list[Authority]:
-        return [] if principal is None else self.state.granted.get(principal, [])
+    def _granted_by(self, principal: int | None) -> dict[Authority, int]:
+        return {} if principal is None else self.state.granted.get(principal, {})
 
     def allows(self, token: Token, principal: int | None) -> bool:
         return principal == token.participant or any(
@@ -71,16 +73,18 @@ class Delegation(Segment[DelegationState]):
 
     @applies
     def changed(self, fact: AuthorityChanged) -> None:
-        others = [each for each in self._granted_by(fact.principal) if each != fact.authority]
-        self.state.granted[fact.principal] = [*others, fact.authority] if fact.granted else others
+        granted = self.state.granted.setdefault(fact.principal, {})
+        granted.pop(fact.authority, None)
+        if fact.granted:
+            number = self.state.last_numbers.get(fact.principal, 0) + 1
+            granted[fact.authority] = self.state.last_numbers[fact.principal] = number
 
     @answers
-    def list_granted(
-        self, query: messages.ListAuthorisations, stamp: Stamp
-    ) -> messages.Authorisations:
-        return messages.Authorisations(
-            [
-                messages.Authorisation(self._roster.name(each.agent), each.person)
-                for each in self._granted_by(stamp.participant)
-            ]
-        )
+    def list_granted(self, query: messages.ListAuthorisations, stamp: Stamp) -> Rows:
+        (first,) = cursor_numbers(query)
+        rows = [
+            (number, messages.Authorisation(self._roster.name(each.agent), each.person))
+            for each, number in self._granted_by(stamp.participant).items()
+            if number >= first
+        ]
+        return Rows(messages.Authorisations([]), "authorisations", rows, query.limit)

@@ -4,7 +4,7 @@ from datetime import date
 
 from msgspec import Struct
 
-from clearing.registry.daily import Daily, Profile
+from clearing.registry.daily import Daily, Profile, period_of
 from wattbook.contracts import Contract
 from wattbook.in_force import InForce
 from wattbook.log import Fact
@@ -39,12 +39,13 @@ class Rights(Daily[RightsState]):
         self.state = RightsState()
         self.in_force = in_force
         self._roster = roster
+        self.restored()
 
     def held_kw(
         self, participant: int, border: str, side: SideName, horizon: Horizon, slot: int
     ) -> int:
         right = Right(participant, border, DIRECTIONS[side], horizon)
-        return self.state.days.get(Contract.from_key(slot).day, {}).get(right, {}).get(slot, 0)
+        return self.state.days.get(period_of(slot).day, {}).get(right, {}).get(slot, 0)
 
     @decides
     def set_rights(self, request: SetBorderRights, stamp: Stamp) -> Decision:

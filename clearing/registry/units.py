@@ -1,19 +1,21 @@
 """Generating units and dispatchable loads: their availability, and what they keep for the TSO."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
 
+from clearing.listing import from_position
 from clearing.registry.access import check_unused_eic
-from clearing.registry.daily import Daily, Profile
+from clearing.registry.daily import Daily, Profile, period_of
 from clearing.registry.terms import hundredths
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages import forward as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MAX_PRICE, limit_kw, power_text
@@ -76,17 +78,34 @@ class Units(Daily[UnitsState]):
         self.restored()
 
     def restored(self) -> None:
-        self._by_owner: dict[int, dict[str, Unit]] = {}
+        super().restored()
+        # Names in the order of registration: each owner's, and everyone's under None.
+        self._names: dict[int | None, list[str]] = {None: []}
+        self._portfolios: dict[tuple[int, int, bool], dict[str, Unit]] = {}
+        self._eics: set[str] = set()
         for unit in self.state.units.values():
-            self._by_owner.setdefault(unit.owner, {})[unit.name] = unit
+            self._index(unit)
+
+    def _index(self, unit: Unit) -> None:
+        portfolio = self._portfolios.setdefault((unit.owner, unit.zone, unit.is_load), {})
+        if unit.name in portfolio:
+            self._eics.remove(portfolio[unit.name].eic)
+        else:
+            self._names[None].append(unit.name)
+            self._names.setdefault(unit.owner, []).append(unit.name)
+        portfolio[unit.name] = unit
+        self._eics.add(unit.eic)
 
     def owners(self) -> list[int]:
-        return list(self._by_owner)
+        return [owner for owner in self._names if owner is not None]
 
-    def owned(self, owner: int, zone: int, loads: bool = False) -> list[Unit]:
+    def names(self, owner: int | None) -> list[str]:
+        """An owner's units or, for None, all. The list grows only at its end."""
+        return self._names.get(owner, [])
+
+    def owned(self, owner: int, zone: int, loads: bool = False) -> Collection[Unit]:
         """Its generating units, or else its loads."""
-        units = self._by_owner.get(owner, {}).values()
-        return [unit for unit in units if unit.zone == zone and unit.is_load == loads]
+        return self._portfolios.get((owner, zone, loads), {}).values()
 
     def find(self, name: str, owner: int | None, zone: int | None) -> Unit:
         """Another's unit is refused in the same words as one that does not exist."""
@@ -98,13 +117,13 @@ class Units(Daily[UnitsState]):
         return unit
 
     def available_kw(self, unit: Unit, slot: int) -> int:
-        day = self.state.days.get(Contract.from_key(slot).day)
+        day = self.state.days.get(period_of(slot).day)
         declared = day.available.get(unit.name, {}) if day else {}
         return min(declared.get(slot, unit.capacity_kw), unit.capacity_kw)
 
     def reserved_kw(self, unit: Unit, slot: int) -> int:
         """What the TSO has set aside by hand, and has bought in tenders."""
-        day = Contract.from_key(slot).day
+        day = period_of(slot).day
         by_hand = self.state.days[day].reserved.get(unit.name, {}) if day in self.state.days else {}
         return by_hand.get(slot, 0) + self.tendered_kw(unit.name, day)
 
@@ -116,7 +135,7 @@ class Units(Daily[UnitsState]):
 
     def portfolio_kw(self, owner: int, slot: int) -> int | None:
         """None for a participant with no unit in the zone, whom no capacity binds."""
-        owned = self.owned(owner, Contract.from_key(slot).zone)
+        owned = self.owned(owner, period_of(slot).zone)
         return sum(self.usable_kw(unit, slot) for unit in owned) if owned else None
 
     @decides
@@ -143,8 +162,8 @@ class Units(Daily[UnitsState]):
             raise RefusedError("duplicate_unit", f"{unit.name!r} has another owner, zone or kind")
         if not old and len(known) >= MAX_UNITS:
             raise RefusedError("market_full", f"a market has at most {MAX_UNITS:,} units")
-        taken = [each.eic for each in known.values() if each is not old]
-        check_unused_eic(unit.eic, taken, "duplicate_unit")
+        if not old or old.eic != unit.eic:
+            check_unused_eic(unit.eic, self._eics, "duplicate_unit")
         return Decision([UnitRegistered(unit)])
 
     def _terms(
@@ -168,8 +187,8 @@ class Units(Daily[UnitsState]):
 
     @applies
     def registered(self, fact: UnitRegistered) -> None:
-        unit = self.state.units[fact.unit.name] = fact.unit
-        self._by_owner.setdefault(unit.owner, {})[unit.name] = unit
+        self.state.units[fact.unit.name] = fact.unit
+        self._index(fact.unit)
 
     def _note(self, fact: AvailabilityDeclared | CapacityReserved) -> None:
         contract = Contract.from_key(fact.contract)
@@ -187,22 +206,21 @@ class Units(Daily[UnitsState]):
         self._note(fact)
 
     @answers
-    def list_units(self, query: messages.ListUnits, stamp: Stamp) -> messages.UnitList:
-        return messages.UnitList(
-            [
-                messages.UnitInfo(
-                    unit.name,
-                    self._roster.name(unit.owner),
-                    unit.eic,
-                    self.in_force.rules.zones[unit.zone].name,
-                    unit.technology,
-                    unit.capacity_kw / KW_PER_MW,
-                    unit.minimum_kw / KW_PER_MW,
-                    unit.is_load,
-                    unit.ramp_up_kw and unit.ramp_up_kw / KW_PER_MW,
-                    unit.ramp_down_kw and unit.ramp_down_kw / KW_PER_MW,
-                )
-                for unit in self.state.units.values()
-                if stamp.participant in (None, unit.owner)
-            ]
+    def list_units(self, query: messages.ListUnits, stamp: Stamp) -> Rows:
+        names = from_position(self.names(stamp.participant), *cursor_numbers(query))
+        rows = ((position, self._shown(self.state.units[name])) for position, name in names)
+        return Rows(messages.UnitList([]), "units", rows, query.limit)
+
+    def _shown(self, unit: Unit) -> messages.UnitInfo:
+        return messages.UnitInfo(
+            unit.name,
+            self._roster.name(unit.owner),
+            unit.eic,
+            self.in_force.rules.zones[unit.zone].name,
+            unit.technology,
+            unit.capacity_kw / KW_PER_MW,
+            unit.minimum_kw / KW_PER_MW,
+            unit.is_load,
+            unit.ramp_up_kw and unit.ramp_up_kw / KW_PER_MW,
+            unit.ramp_down_kw and unit.ramp_down_kw / KW_PER_MW,
         )

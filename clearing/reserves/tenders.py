@@ -1,15 +1,18 @@
 """Tenders from their call to their award, and what the awards are worth (Market Design 8.3)."""
 
+from bisect import insort
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from msgspec import Struct
 from msgspec.structs import replace
+from sortedcontainers import SortedDict, SortedList
 
 from clearing.balancing.model import Direction
 from clearing.balancing.tenders import TenderNeed, TenderOffer, award
 from clearing.imbalance.model import Service
+from clearing.listing import Listing, Section, from_key
 from clearing.metering.facts import MeterMonthClosed
 from clearing.metering.gaps import days_of
 from clearing.notices.addresses import Announced
@@ -20,6 +23,7 @@ from wattbook.calendar import ONE_DAY, Calendar, checked_day
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.messages import reserves as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import (
@@ -69,19 +73,46 @@ class Reserves(Segment[ReservesState]):
         self.restored()
 
     def restored(self) -> None:
-        tenders = self.state.tenders.values()
-        self._open = [each for each in tenders if each.awarded_kw is None]
-        self.awarded = [each for each in tenders if each.awarded_kw]
+        self._by_number: SortedDict[int, Tender] = SortedDict()
+        self._closing: SortedList[tuple[int, int]] = SortedList()  # open ones' times and numbers
         self._awards: dict[tuple[str, Direction], list[tuple[Call, Offer]]] = defaultdict(list)
-        for tender in self.awarded:
-            for offer in _awards_of(tender):
-                self._awards[offer.unit, tender.call.direction].append((tender.call, offer))
+        # What each unit has offered in a month's open tenders, and has won in the others.
+        self._committed_kw: Counter[tuple[str, date]] = Counter()
+        # By the last day of each month with awards, the first day of any.
+        self.first_days: dict[date, date] = {}
+        for tender in self.state.tenders.values():
+            self._index(tender)
+
+    def _index(self, tender: Tender) -> None:
+        call = tender.call
+        self._by_number[call.number] = tender
+        if tender.awarded_kw is None:
+            self._closing.add((call.closes_ns, call.number))
+            for offer in tender.offers.values():
+                self._committed_kw[offer.unit, call.month] += offer.power_kw
+        for offer in _awards_of(tender):
+            self._committed_kw[offer.unit, call.month] += offer.power_kw
+            awards = self._awards[offer.unit, call.direction]
+            insort(awards, (call, offer), key=lambda each: each[0].number)
+            earliest = self.first_days.get(call.last_day, call.first_day)
+            self.first_days[call.last_day] = min(earliest, call.first_day)
+
+    def _close(self, tender: Tender) -> None:
+        self._closing.remove((tender.call.closes_ns, tender.call.number))
+        for offer in tender.offers.values():
+            self._committed_kw[offer.unit, tender.call.month] -= offer.power_kw
+
+    @property
+    def _awarded(self) -> Iterator[Tender]:
+        return (each for each in self.state.tenders.values() if each.awarded_kw)
 
     def held(self, unit: str, direction: Direction, day: date) -> list[tuple[Call, Offer]]:
         awards = self._awards.get((unit, direction), ())
         return [(call, offer) for call, offer in awards if call.first_day <= day <= call.last_day]
 
     def held_kw(self, unit: str, direction: Direction, day: date) -> int:
+        if (unit, direction) not in self._awards:
+            return 0
         return sum(offer.power_kw for _, offer in self.held(unit, direction, day))
 
     def shortfalls(
@@ -96,7 +127,7 @@ class Reserves(Segment[ReservesState]):
             room_kw = max(room_kw - offer.power_kw, 0)
 
     def services(self, month: date) -> Iterator[Service]:
-        for tender in (each for each in self.awarded if each.call.month == month):
+        for tender in (each for each in self._awarded if each.call.month == month):
             quarters = quarters_of(self._in_force.calendar, tender.call)
             for offer in _awards_of(tender):
                 name = self._roster.name(offer.provider)
@@ -110,7 +141,7 @@ class Reserves(Segment[ReservesState]):
     def downward_wh(self, month: date) -> Counter[int]:
         """Each provider's downward reserve in a month, as power times hours."""
         energies: Counter[int] = Counter()
-        for tender in self.awarded:
+        for tender in self._awarded:
             if tender.call.month == month and tender.call.direction == "down":
                 quarters = quarters_of(self._in_force.calendar, tender.call)
                 for offer in _awards_of(tender):
@@ -164,11 +195,9 @@ class Reserves(Segment[ReservesState]):
                 "price_out_of_range", f"a reserve's price is from 0 to {MAX_PRICE // PRICE_SCALE:,}"
             )
         # Every offer may win, and up and down share the range in which the unit can be steered.
-        free_kw = unit.capacity_kw - unit.minimum_kw
-        for other in self.state.tenders.values():
-            if other.call.month == call.month and other.call is not call:
-                offers = other.offers.values() if other.awarded_kw is None else _awards_of(other)
-                free_kw -= sum(each.power_kw for each in offers if each.unit == unit.name)
+        free_kw = unit.capacity_kw - unit.minimum_kw - self._committed_kw[unit.name, call.month]
+        if replaced := self.state.tenders[call.number].offers.get(unit.name):
+            free_kw += replaced.power_kw
         if power_kw > max(free_kw, 0):
             free = f"{power_text(max(free_kw, 0))} MW"
             problem = f"unit {unit.name!r} has {free} above its minimum and its other reserves"
@@ -177,10 +206,10 @@ class Reserves(Segment[ReservesState]):
         return Decision([facts.ReserveOffered(call.number, offer)])
 
     def next_due_ns(self) -> int:
-        return min((each.call.closes_ns for each in self._open), default=NEVER)
+        return self._closing[0][0] if self._closing else NEVER
 
     def decide_due(self, stamp: Stamp) -> Decision:
-        tender = min(self._open, key=lambda each: each.call.closes_ns)
+        tender = self.state.tenders[self._closing[0][1]]
         call, lot = tender.call, ("", tender.call.product, tender.call.direction)
         offers = [
             TenderOffer(o.unit, "", *lot, o.price, o.power_kw) for o in tender.offers.values()
@@ -190,34 +219,40 @@ class Reserves(Segment[ReservesState]):
         missing_kw = sum(need.power_kw for need in result.shortfalls)
         text = f"Tender {call.number} has bought {power_text(call.power_kw - missing_kw)} MW"
         text += f", and is {power_text(missing_kw)} MW short." if missing_kw else "."
-        providers = sorted({offer.provider for offer in tender.offers.values()})
-        return Decision(
-            [facts.TenderAwarded(call, _awards_of(decided)), Announced(text)],
-            notices=[(who, messages.TenderDecided(self._info(decided, who))) for who in providers],
-        )
+        by_provider = defaultdict(list)
+        for offer in tender.offers.values():
+            by_provider[offer.provider].append(offer)
+        decision = Decision([facts.TenderAwarded(call, _awards_of(decided)), Announced(text)])
+        for who, own in sorted(by_provider.items()):
+            decision.notices.append((who, messages.TenderDecided(self._info(decided, own))))
+        return decision
 
     @applies
     def called(self, fact: facts.TenderCalled) -> None:
         self.state.last_number = fact.call.number
-        self.state.tenders[fact.call.number] = Tender(fact.call)
-        self.restored()
+        tender = self.state.tenders[fact.call.number] = Tender(fact.call)
+        self._index(tender)
 
     @applies
     def cancelled(self, fact: facts.TenderCancelled) -> None:
-        del self.state.tenders[fact.tender]
-        self.restored()
+        self._close(self.state.tenders.pop(fact.tender))
+        del self._by_number[fact.tender]
 
     @applies
     def offered(self, fact: facts.ReserveOffered) -> None:
-        offers = self.state.tenders[fact.tender].offers
-        offers[fact.offer.unit] = fact.offer
+        tender, unit = self.state.tenders[fact.tender], fact.offer.unit
+        old_kw = tender.offers[unit].power_kw if unit in tender.offers else 0
+        self._committed_kw[unit, tender.call.month] += fact.offer.power_kw - old_kw
+        tender.offers[unit] = fact.offer
         if not fact.offer.power_kw:
-            del offers[fact.offer.unit]
+            del tender.offers[unit]
 
     @applies
     def decided(self, fact: facts.TenderAwarded) -> None:
-        self.state.tenders[fact.call.number].awarded_kw = {a.unit: a.power_kw for a in fact.awards}
-        self.restored()
+        tender = self.state.tenders[fact.call.number]
+        self._close(tender)
+        tender.awarded_kw = {award.unit: award.power_kw for award in fact.awards}
+        self._index(tender)
 
     @applies
     def lacked(self, fact: facts.ReservesLacked) -> None:
@@ -231,7 +266,7 @@ class Reserves(Segment[ReservesState]):
         self.state.tenders = {n: each for n, each in kept if each.call.month != fact.month}
         self.restored()
 
-    def _info(self, tender: Tender, who: int | None) -> messages.TenderInfo:
+    def _info(self, tender: Tender, shown: Iterable[Offer]) -> messages.TenderInfo:
         call, taken = tender.call, tender.awarded_kw
         offers = [
             messages.ReserveOffer(
@@ -240,8 +275,7 @@ class Reserves(Segment[ReservesState]):
                 offer.power_kw / KW_PER_MW,
                 None if taken is None else taken.get(offer.unit, 0) / KW_PER_MW,
             )
-            for offer in tender.offers.values()
-            if who in (None, offer.provider)
+            for offer in shown
         ]
         return messages.TenderInfo(
             call.number, self._in_force.rules.zones[call.zone].name, call.product, call.direction,
@@ -251,10 +285,15 @@ class Reserves(Segment[ReservesState]):
         )  # fmt: skip
 
     @answers
-    def list_tenders(self, query: messages.ListTenders, stamp: Stamp) -> messages.Tenders:
-        today = self._in_force.calendar.day_of(stamp.time_ns)
-        current = (each for each in self.state.tenders.values() if each.call.last_day >= today)
-        return messages.Tenders([self._info(each, stamp.participant) for each in current])
+    def list_tenders(self, query: messages.ListTenders, stamp: Stamp) -> Rows:
+        rows = self._rows(stamp, *cursor_numbers(query))
+        return Listing(messages.Tenders([]), query.limit, tenders=rows)
+
+    def _rows(self, stamp: Stamp, first: int) -> Section:
+        today, who = self._in_force.calendar.day_of(stamp.time_ns), stamp.participant
+        for number, tender in from_key(self._by_number, first):
+            offers = (offer for offer in tender.offers.values() if who in (None, offer.provider))
+            yield (number, self._info(tender, offers)) if tender.call.last_day >= today else None
 
 
 def _awards_of(tender: Tender) -> list[Offer]:

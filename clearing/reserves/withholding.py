@@ -3,7 +3,7 @@
 Bilateral contracts and auction orders are checked against the units themselves.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 from msgspec import Struct
@@ -11,6 +11,7 @@ from msgspec import Struct
 from clearing.auction.facts import AuctionCleared
 from clearing.forward.facts import BilateralsValidated
 from clearing.forward.positions import Positions
+from clearing.registry.daily import period_of
 from clearing.registry.units import AvailabilityDeclared, CapacityReserved, UnitRegistered, Units
 from clearing.reserves.facts import TenderAwarded
 from risk.limits import SaleLimitSet
@@ -38,6 +39,12 @@ class Withholding(Segment[WithholdingState]):
         self._in_force = units.in_force
         self._units = units
         self._positions = positions
+        self.restored()
+
+    def restored(self) -> None:
+        self._last_review: date | None = None  # None if all holders are to be reviewed
+        # Since then, the holders whose limits may have moved, and in which slots. None is all.
+        self._moved: dict[int, set[int] | None] = {}
 
     def next_due_ns(self) -> int:
         if not self.state.last_days:
@@ -49,19 +56,27 @@ class Withholding(Segment[WithholdingState]):
     def decide_due(self, stamp: Stamp) -> Decision:
         today = self._in_force.calendar.day_of(stamp.time_ns)
         decision = Decision([ReservesWithheld(today)])
+        slots = self._slots(today)
         for who in self.state.last_days:
-            for period in self._periods(today):
-                limit_kw = self._limit_kw(who, period)
-                if limit_kw != self.state.limits_kw.get((who, period.key)):
-                    decision.facts.append(SaleLimitSet(who, period.key, limit_kw, "reserves"))
+            if today != self._last_review or who in self._moved:
+                moved = self._moved[who] if today == self._last_review else None
+                decision.facts += self._changes(who, (s for s in slots if not moved or s in moved))
         return decision
 
-    def _periods(self, today: date) -> Iterator[Contract]:
-        rules = self._in_force.rules
+    def _changes(self, who: int, slots: Iterable[int]) -> Iterator[SaleLimitSet]:
+        for slot in slots:
+            limit_kw = self._limit_kw(who, period_of(slot))
+            if limit_kw != self.state.limits_kw.get((who, slot)):
+                yield SaleLimitSet(who, slot, limit_kw, "reserves")
+
+    def _slots(self, today: date) -> list[int]:
+        rules, slots = self._in_force.rules, []
         for ahead in range(MAX_DAYS_AHEAD + 1):
+            day, minutes = today + ahead * ONE_DAY, min(rules.period_minutes)
+            count = self._in_force.calendar.period_count(day, minutes)
             for zone in range(len(rules.zones)):
-                day, minutes = today + ahead * ONE_DAY, min(rules.period_minutes)
-                yield from self._in_force.calendar.periods(zone, day, minutes)
+                slots += self._units.slots(Contract(zone, day, minutes, 1, count))
+        return slots
 
     def _limit_kw(self, who: int, period: Contract) -> int | None:
         units, slot = self._units.owned(who, period.zone), period.key
@@ -70,21 +85,33 @@ class Withholding(Segment[WithholdingState]):
         usable_kw = sum(self._units.usable_kw(unit, slot) for unit in units)
         return max(usable_kw - self._positions.domestic_kw(who, slot), 0)
 
-    def _holds(self, who: int, until: date) -> None:
+    def _holds(self, who: int, until: date, contract: int | None = None) -> None:
+        is_new = who not in self.state.last_days
         self.state.last_days[who] = max(until, self.state.last_days.get(who, until))
-        self.state.reviewed_on = None
+        self._note(who, None if is_new else contract)
 
-    def _moved(self, unit: str) -> None:
-        if self._units.state.units[unit].owner in self.state.last_days:
-            self.state.reviewed_on = None
+    def _note(self, who: int, contract: int | None) -> None:
+        """A holder's limits may have moved in a contract's slots or, with none, in all."""
+        if who not in self.state.last_days:
+            return
+        self.state.reviewed_on = None
+        if contract is None:
+            self._moved[who] = None
+        elif (slots := self._moved.setdefault(who, set())) is not None:
+            slots.update(self._units.slots(Contract.from_key(contract)))
+
+    def _owner(self, unit: str) -> int:
+        return self._units.state.units[unit].owner
 
     @applies
     def withheld(self, fact: ReservesWithheld) -> None:
         state, today = self.state, fact.today
-        state.reviewed_on = today
         state.last_days = {who: day for who, day in state.last_days.items() if day >= today}
-        limits = state.limits_kw.items()
-        state.limits_kw = {at: kw for at, kw in limits if Contract.from_key(at[1]).day >= today}
+        if today != self._last_review:
+            limits = state.limits_kw.items()
+            state.limits_kw = {at: kw for at, kw in limits if period_of(at[1]).day >= today}
+        state.reviewed_on = self._last_review = today
+        self._moved = {}
 
     @applies
     def limited(self, fact: SaleLimitSet) -> None:
@@ -100,20 +127,16 @@ class Withholding(Segment[WithholdingState]):
 
     @applies
     def reserved(self, fact: CapacityReserved) -> None:
-        self._holds(self._units.state.units[fact.unit].owner, Contract.from_key(fact.contract).day)
+        self._holds(self._owner(fact.unit), Contract.from_key(fact.contract).day, fact.contract)
 
     @applies
     def declared(self, fact: AvailabilityDeclared) -> None:
-        self._moved(fact.unit)
+        self._note(self._owner(fact.unit), fact.contract)
 
     @applies
     def registered(self, fact: UnitRegistered) -> None:
-        self._moved(fact.unit.name)
+        self._note(fact.unit.owner, None)
 
     @applies
-    def validated(self, fact: BilateralsValidated) -> None:
-        self.state.reviewed_on = None
-
-    @applies
-    def cleared(self, fact: AuctionCleared) -> None:
-        self.state.reviewed_on = None
+    def positions_moved(self, fact: BilateralsValidated | AuctionCleared) -> None:
+        self.state.reviewed_on = self._last_review = None

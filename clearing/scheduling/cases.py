@@ -3,7 +3,7 @@
 It starts from the units' final positions, and what it pays to move them is their balancing bids.
 """
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from math import ceil
 
@@ -13,7 +13,7 @@ from clearing.balancing.book import BalancingBook, Steps
 from clearing.commitment import case
 from clearing.commitment.case import Bids, Case, Course, Product, Renewable, Start
 from clearing.commitment.rerun import following
-from clearing.forward.positions import Positions
+from clearing.forward.positions import Outputs, Positions
 from clearing.planning.facts import ForecastGiven
 from clearing.planning.plans import in_mw
 from clearing.pool.bids import Standing
@@ -38,16 +38,21 @@ class CaseBuilder:
         done: int,
         standings: Mapping[str, Standing],
         earlier: Mapping[str, Course],
-    ) -> Case:
-        """A unit with no bid at all stays at its position. The others may start and stop."""
+    ) -> Generator[None, None, Case]:
+        """A unit with no bid at all stays at its position. The others may start and stop.
+
+        It pauses before each unit.
+        """
         calendar, rules = self.units.in_force.calendar, self.offers.rules()
         minutes = min(calendar.rules.period_minutes)
         periods = calendar.periods(forecast.zone, forecast.day, minutes)[done:]
         thermal, fixed, shortage_cost = {}, {}, rules.shortage_price * minutes / 60
-        for unit in self.units.state.units.values():
+        outputs = self.positions.outputs()
+        for unit in list(self.units.state.units.values()):
+            yield
             if unit.zone != forecast.zone or unit.is_load:
                 continue
-            bids = [self._bids(unit, period) for period in periods]
+            bids = [self._bids(unit, period, outputs) for period in periods]
             if any(each.up or each.down for each in bids):
                 bids = [_with_last_resort(each, unit, 2 * shortage_cost) for each in bids]
                 course = earlier.get(unit.name) or Course([], [])
@@ -72,12 +77,13 @@ class CaseBuilder:
             shortage_cost=shortage_cost,
         )
 
-    def _bids(self, unit: Unit, period: Contract) -> Bids:
+    def _bids(self, unit: Unit, period: Contract, outputs: Outputs) -> Bids:
         """What is out of service is given up at no cost: the unit is short of it anyway."""
         placed = self.book.state.periods.get(self.units.in_force.calendar.start_ns(period))
         available_kw = self.units.available_kw(unit, period.key)
-        position_kw = min(self.positions.output_kw(unit, period.key), available_kw)
-        rooms_kw = self.book.rooms_kw(unit, period.key)
+        output_kw = outputs(unit, period.key)
+        position_kw = min(output_kw, available_kw)
+        rooms_kw = self.book.rooms_kw(unit, period.key, output_kw)
         up, down = (
             _steps(placed.bids.get((unit.name, way), []) if placed else [], room_kw, period.minutes)
             for way, room_kw in rooms_kw.items()

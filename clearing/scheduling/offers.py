@@ -36,6 +36,7 @@ class SchedulingOffers(Daily[OffersState]):
         self.state = OffersState()
         self.in_force = units.in_force
         self._units, self._plans, self._meters = units, plans, meters
+        self.restored()
 
     def rules(self, is_pool: bool | None = None) -> Scheduling:
         rules = self.in_force.rules.scheduling

@@ -1,6 +1,6 @@
 """When a day is scheduled, what its runs gave, and what that means for real-time balancing."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from datetime import date
 from itertools import takewhile
 
@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from clearing.balancing.model import Band
 from clearing.commitment.case import Case, Course, Schedule
+from clearing.listing import Listing, Section, from_position
 from clearing.metering.gaps import periods_in
 from clearing.planning.plans import Plans, in_mw
 from clearing.pool.bids import Standing, pool_case
@@ -21,6 +22,7 @@ from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.log import Fact
 from wattbook.messages import scheduling as messages
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER
 
@@ -43,6 +45,7 @@ class Runs(Daily[RunsState]):
         self.in_force = builder.units.in_force
         self._builder, self._plans = builder, plans
         self._units, self._offers = builder.units, builder.offers
+        self.restored()
 
     def _of(self, day: date, zone: int) -> ZoneDay:
         return self.state.days.get(day, {}).get(zone) or ZoneDay()
@@ -120,8 +123,8 @@ class Runs(Daily[RunsState]):
             bids[name] for name in sorted(bids) if self._units.state.units[name].zone == run.zone
         ]
 
-    def case(self, run: Run) -> Case | None:
-        """None if it is too late: periods that have closed have lost their bids."""
+    def case(self, run: Run) -> Generator[None, None, Case | None]:
+        """None if it is too late: closed periods have lost their bids. It pauses as it goes."""
         rules, forecast = self._offers.rules(), self._plans.on(run.day).forecasts.get(run.zone)
         if forecast is None or run.done >= len(forecast.demand_kw):
             return None
@@ -129,9 +132,8 @@ class Runs(Daily[RunsState]):
             demand = in_mw(forecast.demand_kw)
             return pool_case(self._pool_bids(run), demand, self._standings(run), rules)
         latest = self._of(run.day, run.zone).latest
-        return self._builder.build(
-            forecast, run.done, self._standings(run), latest.courses if latest else {}
-        )
+        earlier = latest.courses if latest else {}
+        return (yield from self._builder.build(forecast, run.done, self._standings(run), earlier))
 
     @decides
     def solved(self, instruction: facts.SchedulingSolved, stamp: Stamp) -> Decision:
@@ -144,11 +146,14 @@ class Runs(Daily[RunsState]):
         fact = DayScheduled(
             run, courses, shortages, owners, self._standings(run), self._pool_bids(run)
         )
-        notices = [
-            (who, messages.UnitsScheduled(run.day, kept.runs + 1, _shown(fact, who)))
-            for who in sorted(set(owners.values()))
-        ]
-        return Decision([fact], notices=list(notices))
+        shown: dict[int, list[messages.UnitSchedule]] = {}
+        for name, course in courses.items():
+            shown.setdefault(owners[name], []).append(_shown(name, course))
+        decision = Decision([fact])
+        for who in sorted(shown):
+            notice = messages.UnitsScheduled(run.day, kept.runs + 1, shown[who])
+            decision.notices.append((who, notice))
+        return decision
 
     @applies
     def scheduled(self, fact: DayScheduled) -> None:
@@ -207,18 +212,23 @@ class Runs(Daily[RunsState]):
         return [facts.ReservesHeld(period.day, period.first, held)] if held else []
 
     @answers
-    def get_scheduling(
-        self, query: messages.GetScheduling, stamp: Stamp
-    ) -> messages.SchedulingResult:
+    def get_scheduling(self, query: messages.GetScheduling, stamp: Stamp) -> Rows:
         zone, who = self.in_force.calendar.zone_number(query.zone), stamp.participant
         kept = self._of(query.day, zone)
-        return messages.SchedulingResult(
+        reply = messages.SchedulingResult(
             kept.runs,
             any((run.day, run.zone) == (query.day, zone) for run in self.state.due),
-            _shown(kept.latest, who) if kept.latest else [],
+            [],
             kept.latest.shortages if kept.latest and who is None else {},
             kept.failure if who is None else None,
         )
+        return Listing(reply, query.limit, units=self._rows(kept, who, *cursor_numbers(query)))
+
+    def _rows(self, kept: ZoneDay, who: int | None, first: int) -> Section:
+        if (latest := kept.latest) is not None:
+            for position, name in from_position(list(latest.courses), first):
+                is_shown = who in (None, latest.owners[name])
+                yield (position, _shown(name, latest.courses[name])) if is_shown else None
 
 
 def _joined(
@@ -243,9 +253,5 @@ def _joined(
     return courses, series(earlier.shortages if earlier else {}, new.shortages)
 
 
-def _shown(fact: DayScheduled, who: int | None) -> list[messages.UnitSchedule]:
-    return [
-        messages.UnitSchedule(name, course.on, course.output, course.reserves)
-        for name, course in fact.courses.items()
-        if who in (None, fact.owners[name])
-    ]
+def _shown(name: str, course: Course) -> messages.UnitSchedule:
+    return messages.UnitSchedule(name, course.on, course.output, course.reserves)

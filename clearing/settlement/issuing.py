@@ -4,8 +4,10 @@ from datetime import date
 from decimal import Decimal
 
 from msgspec import Struct
+from sortedcontainers import SortedDict
 
 from clearing.auction.facts import AuctionCleared
+from clearing.listing import cursor_of, day_of_cursor, from_key
 from clearing.settlement import facts, ledger
 from clearing.settlement.facts import Correction, Job, Totals
 from clearing.settlement.invoicing import Invoicing
@@ -13,12 +15,15 @@ from clearing.settlement.money import amount_of, cents_of
 from risk.funds import TradesFinal, checked_amount
 from wattbook.calendar import ONE_DAY
 from wattbook.errors import RefusedError
-from wattbook.in_force import InForce
+from wattbook.in_force import InForce, RulesAdopted
 from wattbook.messages import settlement as messages
 from wattbook.messages.settlement import SettledMarket
+from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MAX_BALANCE, MINUTE_NS, NEVER
+
+_MARKETS: tuple[SettledMarket, ...] = ("day_ahead", "intraday")
 
 
 class Issued(Struct):
@@ -41,13 +46,35 @@ class Issuing(Segment[IssuingState]):
         self._in_force = in_force
         self._roster = roster
         self.invoicing = Invoicing(in_force, roster, self._unfinished_cycles)
+        self.restored()
+
+    def restored(self) -> None:
+        self._objections: SortedDict[tuple[date, int, int], facts.ObjectionSet] = SortedDict(
+            (_place(day, market, who), issued.objection)
+            for day, markets in self.state.days.items()
+            for market, statements in markets.items()
+            for who, issued in statements.items()
+            if issued.objection
+        )
+        self._jobs_changed()
+
+    def _jobs_changed(self) -> None:
+        self._cycles: set[date] | None = None
+        self._due_ns: int | None = None
+
+    @applies
+    def times_moved(self, fact: RulesAdopted | facts.InvoiceAdvanced) -> None:
+        self._due_ns = None
 
     def _unfinished_cycles(self) -> set[date]:
-        return {job.cycle for job in self.state.waiting + self.state.due}
+        if self._cycles is None:
+            self._cycles = {job.cycle for job in self.state.waiting + self.state.due}
+        return self._cycles
 
     def _expect(self, day: date, market: SettledMarket) -> None:
         self.state.waiting.append(Job(day, market, day))
         self.state.days.setdefault(day, {}).setdefault(market, {})
+        self._jobs_changed()
 
     @applies
     def cleared(self, fact: AuctionCleared) -> None:
@@ -68,14 +95,16 @@ class Issuing(Segment[IssuingState]):
         if not self.state.days:
             return {}
         kept = (self._in_force.rules.settlement.reissue_days + 1) * ONE_DAY
-        busy = self.invoicing.open_days() | self._unfinished_cycles()
+        busy = self.invoicing.unpaid_days.keys() | self._unfinished_cycles()
         busy |= {job.day for job in self.state.due}
         start_ns = self._in_force.calendar.day_start_ns
         return {day: start_ns(day + kept) for day in self.state.days if day not in busy}
 
     def next_due_ns(self) -> int:
-        times = [*map(self._issue_ns, self.state.waiting), *self._closing_times().values()]
-        return min(times, default=NEVER)
+        if self._due_ns is None:
+            times = [*map(self._issue_ns, self.state.waiting), *self._closing_times().values()]
+            self._due_ns = min(times, default=NEVER)
+        return self._due_ns
 
     def decide_due(self, stamp: Stamp) -> Decision:
         jobs = [job for job in self.state.waiting if self._issue_ns(job) <= stamp.time_ns]
@@ -88,10 +117,14 @@ class Issuing(Segment[IssuingState]):
         self.state.waiting = [job for job in self.state.waiting if job != fact.job]
         self.state.due.append(fact.job)
         self.state.days.setdefault(fact.job.cycle, {})
+        self._jobs_changed()
 
     @applies
     def closed(self, fact: facts.SettlementClosed) -> None:
         del self.state.days[fact.day]
+        for place in list(self._objections.irange((fact.day, 0, 0), (fact.day, len(_MARKETS), 0))):
+            del self._objections[place]
+        self._jobs_changed()
 
     def _issued(self, day: date, market: SettledMarket) -> dict[int, Issued]:
         return self.state.days.get(day, {}).get(market, {})
@@ -130,6 +163,7 @@ class Issuing(Segment[IssuingState]):
         issued[new.participant] = Issued(
             new.revision, new.vat_percent, new.totals, fact.object_by_ns
         )
+        self._objections.pop(_place(fact.day, fact.job.market, new.participant), None)
 
     @decides
     def finish(self, instruction: facts.FinishStatements, stamp: Stamp) -> Decision:
@@ -151,6 +185,7 @@ class Issuing(Segment[IssuingState]):
     @applies
     def finished(self, fact: facts.StatementsFinished) -> None:
         self.state.due.remove(fact.job)
+        self._jobs_changed()
 
     def _latest(self, day: date, market: SettledMarket, participant: int) -> Issued:
         issued = self._issued(day, market).get(participant)
@@ -182,19 +217,26 @@ class Issuing(Segment[IssuingState]):
     def objection_set(self, fact: facts.ObjectionSet) -> None:
         issued = self._issued(fact.day, fact.market)[fact.participant]
         issued.objection = fact if fact.reason else None
+        place = _place(fact.day, fact.market, fact.participant)
+        if fact.reason:
+            self._objections[place] = fact
+        else:
+            self._objections.pop(place, None)
 
     @answers
-    def list_objections(self, query: messages.ListObjections, stamp: Stamp) -> messages.Objections:
-        name, local = self._roster.name, self._in_force.calendar.local
-        return messages.Objections(
-            [
-                messages.OpenObjection(name(who), day, market, o.reason, local(o.answer_by_ns))
-                for day, markets in self.state.days.items()
-                for market, statements in markets.items()
-                for who, issued in statements.items()
-                if (o := issued.objection) and o.reason
-            ]
+    def list_objections(self, query: messages.ListObjections, stamp: Stamp) -> Rows:
+        ordinal, market, who = cursor_numbers(query, 3)
+        objections = from_key(self._objections, (day_of_cursor(ordinal), market, who))
+        rows = (
+            (cursor_of(day.toordinal(), *within_day), self._shown(objection))
+            for (day, *within_day), objection in objections
         )
+        return Rows(messages.Objections([]), "objections", rows, query.limit)
+
+    def _shown(self, each: facts.ObjectionSet) -> messages.OpenObjection:
+        name = self._roster.name(each.participant)
+        answer_by = self._in_force.calendar.local(each.answer_by_ns)
+        return messages.OpenObjection(name, each.day, each.market, each.reason or "", answer_by)
 
     @decides
     def confirm(self, request: messages.ConfirmStatement, stamp: Stamp) -> Decision:
@@ -213,6 +255,11 @@ class Issuing(Segment[IssuingState]):
         if request.adjustment is not None:
             cents = cents_of(checked_amount(request.adjustment, -MAX_BALANCE))
         today = self._in_force.calendar.day_of(stamp.time_ns)
-        cycle = day if self.invoicing.open_bill(who, day) else today
+        cycle = day if self.invoicing.has_open_bill(who, day) else today
         correction = Correction(who, issued.revision + 1, cents, request.reason, issued.vat_percent)
         return Decision([facts.StatementsDue(day, Job(day, request.market, cycle, correction))])
+
+
+def _place(day: date, market: SettledMarket, participant: int) -> tuple[date, int, int]:
+    """Of an objection in the list of them."""
+    return day, _MARKETS.index(market), participant

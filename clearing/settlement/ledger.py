@@ -1,12 +1,17 @@
 """A double-entry ledger in whole hundredths. Any segment posts to it with a `Posted` fact."""
 
-from msgspec import Struct
+from collections.abc import Iterable
 
+from msgspec import Struct
+from sortedcontainers import SortedDict
+
+from clearing.listing import Listing, from_key
 from clearing.settlement.money import amount_of, cents_of
 from risk.funds import EscrowMoved
 from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages.settlement import GetLedger, LedgerBalances
+from wattbook.paging import Rows
 from wattbook.participants import Roster
 from wattbook.segments import Segment, Stamp, answers, applies
 
@@ -63,20 +68,31 @@ class GeneralLedger(Segment[LedgerState]):
         self.state = LedgerState()
         self._in_force = in_force
         self._roster = roster
+        self.restored()
+
+    def restored(self) -> None:
+        self._balances = SortedDict(self.state.balances)
 
     @applies
     def posted(self, fact: Posted) -> None:
-        balances = self.state.balances
         for account, cents in fact.legs.items():
-            balances[account] = balances.get(account, 0) + cents
+            balance = self.state.balances.get(account, 0) + cents
+            self.state.balances[account] = self._balances[account] = balance
 
     @applies
     def moved(self, fact: EscrowMoved) -> None:
         self.posted(posting_of(fact, self._roster))
 
     @answers
-    def get_ledger(self, query: GetLedger, stamp: Stamp) -> LedgerBalances:
-        balances, who = self.state.balances, stamp.participant
-        shown = sorted(balances) if who is None else accounts_of(self._roster.name(who))
-        amounts = {name: amount_of(balances[name]) for name in shown if name in balances}
-        return LedgerBalances(self._in_force.rules.currency, amounts)
+    def get_ledger(self, query: GetLedger, stamp: Stamp) -> Rows:
+        """The cursor is an account's name."""
+        shown: Iterable[tuple[str, int]]
+        if stamp.participant is None:
+            shown = from_key(self._balances, query.cursor or "")
+        else:
+            own = accounts_of(self._roster.name(stamp.participant))
+            first = own.index(query.cursor) if query.cursor in own else 0
+            shown = [(name, self._balances[name]) for name in own[first:] if name in self._balances]
+        rows = ((name, (name, amount_of(cents))) for name, cents in shown)
+        reply = LedgerBalances(self._in_force.rules.currency, {})
+        return Listing(reply, query.limit, balances=rows)

@@ -1,7 +1,7 @@
 import pytest
 
 from clearing.nominations.facts import Issue
-from clearing.nominations.schedule_reader import ScheduleReader, heading
+from clearing.nominations.schedule_reader import Parties, ScheduleReader, heading
 from tests.support.documents import schedule
 from wattbook import cim
 from wattbook.calendar import Calendar
@@ -18,7 +18,9 @@ def read(document):
         roster.registered(ParticipantRegistered(number, name, None, ("trader",)))
     root = cim.parse(document, "Schedule_MarketDocument")
     heading(root)
-    return ScheduleReader(Calendar(load_rulebook("ukraine")), roster, 0).lines(root)
+    rules = load_rulebook("ukraine")
+    parties = Parties(roster, rules.nominations.national_scheme)
+    return ScheduleReader(Calendar(rules), roster, parties, 0).lines(root)
 
 
 @pytest.mark.parametrize(

@@ -200,11 +200,11 @@ async def test_only_an_unusual_sale_is_checked_once_a_seller_has_a_history(venue
     await venue.do("set_clock", time="2027-03-29T09:00:00+03:00")
     (sellers,) = (s for s in venue.service.server.exchange.segments if s.title == "Sellers")
     now_ns, mwh = venue.service.server.exchange.time_ns, 4000
-    assert sellers.cause_for_check(1, 80 * mwh, now_ns) is None
-    assert "over 2 times" in sellers.cause_for_check(1, 81 * mwh, now_ns)
-    assert "sold nothing" in sellers.cause_for_check(0, 51 * mwh, now_ns)
+    assert sellers.causes_for_checks(now_ns)(1, 80 * mwh) is None
+    assert "over 2 times" in sellers.causes_for_checks(now_ns)(1, 81 * mwh)
+    assert "sold nothing" in sellers.causes_for_checks(now_ns)(0, 51 * mwh)
     await venue.issue(participant="Seller Ltd")
-    assert "people have changed" in sellers.cause_for_check(1, 51 * mwh, now_ns)
+    assert "people have changed" in sellers.causes_for_checks(now_ns)(1, 51 * mwh)
 
 
 def workers_of(server):

@@ -12,6 +12,7 @@ from clearing.metering.meters import Meters
 from clearing.metering.readings import Readings
 from clearing.reports.export import Wanted
 from gateway import catalogue
+from gateway.chores import in_steps
 from persistence.segments import FolderLog
 from persistence.store import Store
 from tests.support.service import ROOT, exchange, raw_socket
@@ -80,8 +81,10 @@ async def test_a_correction_raises_the_version_and_the_old_one_stays(tmp_path):
         readings.add(entry)
     assert readings.days[0, 0, DECEMBER].offtake_wh[:2].tolist() == [4_000_000_001, 1_100_000]
     assert readings.missing(state.roster) == ["Buyer Ltd, UA-IPS, 2026-12-01: H03, H05-H24"]
-    assert readings.missing(state.roster, meters.expected(DECEMBER)) == meters.missing(DECEMBER)
-    assert len(meters.missing(DECEMBER)) == 31 + 30
+    assert readings.missing(state.roster, meters.expected(DECEMBER)) == await in_steps(
+        meters.missing(DECEMBER)
+    )
+    assert len(await in_steps(meters.missing(DECEMBER))) == 31 + 30
 
 
 async def test_who_must_have_readings(venue):
@@ -142,7 +145,10 @@ async def test_an_old_month_leaves_memory_only_once_it_is_complete(tmp_path):
         await venue.restart()
         meters = venue.service.server.sequencer.exchange.segment(Meters)
         assert sorted(meters.state.months) == [date(2026, 10, 1), DECEMBER]
-        assert [len(meters.missing(date(2026, month, 1))) for month in (9, 10)] == [0, 30]
+        assert [len(await in_steps(meters.missing(date(2026, month, 1)))) for month in (9, 10)] == [
+            0,
+            30,
+        ]
         await venue.do("change_rules", changes={"metering": {"months_back": 12}})
         assert (await submit(venue, line("2026-09-30")))["code"] == "gate_closed"
         assert (await submit(venue, line("2026-10-31", [2])))["versions"] == [2]

@@ -2,7 +2,16 @@
 
 from msgspec import Struct
 
-from wattbook.messages.base import TRADERS, MarketRoles, Name, Query, Reply, Request, Role
+from wattbook.messages.base import (
+    TRADERS,
+    MarketRoles,
+    Name,
+    Page,
+    Paged,
+    Reply,
+    Request,
+    Role,
+)
 
 
 class AddParticipant(Request):
@@ -49,7 +58,7 @@ class RevokeToken(Request):
     token_id: int
 
 
-class ListTokens(Query):
+class ListTokens(Paged):
     """List every token ever issued, without its secret."""
 
 
@@ -61,13 +70,13 @@ class TokenInfo(Struct):
     revoked: bool
 
 
-class Tokens(Reply):
+class Tokens(Page):
     """Every token ever issued."""
 
     tokens: list[TokenInfo]
 
 
-class ListParticipants(Query):
+class ListParticipants(Paged):
     """List the participants."""
 
 
@@ -79,7 +88,7 @@ class ParticipantInfo(Struct):
     balance_responsible: str
 
 
-class Participants(Reply):
+class Participants(Page):
     """The participants, in the order they joined."""
 
     participants: list[ParticipantInfo]
@@ -105,7 +114,7 @@ class RevokeAuthorisation(Request):
     person: Name | None = None
 
 
-class ListAuthorisations(Query):
+class ListAuthorisations(Paged):
     """List whom you have authorised."""
 
     roles = TRADERS
@@ -116,7 +125,7 @@ class Authorisation(Struct):
     person: str | None
 
 
-class Authorisations(Reply):
+class Authorisations(Page):
     """Who may trade for you."""
 
     authorisations: list[Authorisation]

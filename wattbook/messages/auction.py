@@ -15,6 +15,8 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Private,
     Query,
     Reply,
@@ -84,7 +86,7 @@ class CancelAuctionOrders(Request):
     order_ids: list[Name] = []
 
 
-class ListAuctionOrders(Query):
+class ListAuctionOrders(Paged):
     """Ask for your orders for a delivery day."""
 
     roles = PARTICIPANTS
@@ -100,7 +102,7 @@ class AuctionOrderState(Struct, omit_defaults=True):
     refusal: str | None = None
 
 
-class AuctionOrders(Reply):
+class AuctionOrders(Page):
     """The orders that were asked for or just entered, and what the whole day's reserve."""
 
     day: date
@@ -197,7 +199,7 @@ class SetAuctionSaleLimit(Request):
     quantity: Amount
 
 
-class ListSaleChecks(Query):
+class ListSaleChecks(Paged):
     """List the large sales that wait for the TSO's confirmation (3.2.13)."""
 
     roles = OPERATORS_AND_TSO
@@ -211,7 +213,7 @@ class SaleCheck(Struct):
     answer_by: Time
 
 
-class SaleChecks(Reply):
+class SaleChecks(Page):
     """Also sent, unasked, to the TSO's sessions at the gate."""
 
     checks: list[SaleCheck]

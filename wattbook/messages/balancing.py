@@ -12,8 +12,9 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
     Reply,
     Request,
 )
@@ -115,14 +116,14 @@ class BalancingReport(Reply):
     missing: list[UnitPower]
 
 
-class GetBalancing(Query):
+class GetBalancing(Paged):
     """Ask for a day's bids and results. A participant gets its own, with the prices."""
 
     roles = EVERYONE
     day: date
 
 
-class BalancingDay(Reply):
+class BalancingDay(Page):
     """The bids and needs of periods that are still open, and the results of the others."""
 
     bids: list[BalancingBid]

@@ -10,6 +10,8 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Query,
     Reply,
     Request,
@@ -87,7 +89,7 @@ class Scheduled(Reply):
     schedule_id: int
 
 
-class ListSchedule(Query):
+class ListSchedule(Paged):
     """List the requests that wait for their time, and the latest that were refused when it came."""
 
 
@@ -99,7 +101,7 @@ class ScheduledRequest(Struct, omit_defaults=True):
     refusal: str | None = None
 
 
-class Schedule(Reply):
+class Schedule(Page):
     """What waits, and what failed."""
 
     requests: list[ScheduledRequest]

@@ -14,9 +14,9 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
-    Reply,
     Request,
     SideName,
 )
@@ -57,7 +57,7 @@ class RegisterUnit(Request):
     variable_cost: Amount | None = None  # per MWh
 
 
-class ListUnits(Query):
+class ListUnits(Paged):
     """List your units. The operator and the TSO get everyone's."""
 
     roles = EVERYONE
@@ -76,7 +76,7 @@ class UnitInfo(Struct, omit_defaults=True):
     ramp_down: float | None = None
 
 
-class UnitList(Reply):
+class UnitList(Page):
     """The units, in the order they were registered."""
 
     units: list[UnitInfo]
@@ -139,7 +139,7 @@ class RegisterBilaterals(Request):
     contracts: Annotated[list[BilateralLine], Meta(min_length=1)]
 
 
-class ListBilaterals(Query):
+class ListBilaterals(Paged):
     """Ask how your bilateral contracts for a delivery day match at present."""
 
     roles = PARTICIPANTS
@@ -155,7 +155,7 @@ class BilateralMatch(Struct):
     matched: float
 
 
-class Bilaterals(Reply):
+class Bilaterals(Page):
     """Your contracts beside what the other sides registered, and the checks that fail."""
 
     day: date
@@ -173,7 +173,7 @@ class BilateralsChecked(Private):
     problems: list[str]
 
 
-class GetPositions(Query):
+class GetPositions(Paged):
     """Ask for net sales by zone and period, from yesterday to five days ahead."""
 
     roles = EVERYONE
@@ -193,7 +193,7 @@ class PositionInfo(Struct):
     units: dict[str, float]
 
 
-class PositionList(Reply):
+class PositionList(Page):
     """The periods in which the participant has a position."""
 
     participant: str

@@ -10,7 +10,8 @@ from wattbook.messages.base import (
     OPERATORS_AND_TSO,
     Amount,
     Name,
-    Query,
+    Page,
+    Paged,
     Reply,
     Request,
     Time,
@@ -64,7 +65,7 @@ class SetMetered(Request):
     metered: bool = True
 
 
-class ListMeterGaps(Query):
+class ListMeterGaps(Paged):
     """Ask which readings are overdue in the month of `day`. A participant gets its own."""
 
     roles = EVERYONE
@@ -72,8 +73,8 @@ class ListMeterGaps(Query):
     participant: Name | None = None
 
 
-class MeterGaps(Reply):
-    """The first of the `count` gaps, in words."""
+class MeterGaps(Page):
+    """Of the `count` gaps, `limit` in words, or else 1,000."""
 
     count: int
     gaps: list[str]
@@ -99,7 +100,7 @@ class LiftAdministeredPrice(Request):
     ends_at: Time | None = None
 
 
-class ListAdministeredPrices(Query):
+class ListAdministeredPrices(Paged):
     """Ask for the administered prices of the last week and the next."""
 
     roles = EVERYONE
@@ -113,7 +114,7 @@ class AdministeredPrice(Struct):
     reason: str
 
 
-class AdministeredPrices(Reply):
+class AdministeredPrices(Page):
     """By zone, then by time."""
 
     prices: list[AdministeredPrice]

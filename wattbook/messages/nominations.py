@@ -5,7 +5,15 @@ from typing import Literal, TypeAlias
 
 from msgspec import Struct
 
-from wattbook.messages.base import OPERATORS_AND_TSO, TRADERS, Query, Reply, Request, Time
+from wattbook.messages.base import (
+    OPERATORS_AND_TSO,
+    TRADERS,
+    Page,
+    Paged,
+    Reply,
+    Request,
+    Time,
+)
 
 NominationStatus: TypeAlias = Literal["due", "unacknowledged", "accepted", "refused"]
 
@@ -17,7 +25,7 @@ class AcknowledgeNomination(Request):
     document: str
 
 
-class ListNominations(Query):
+class ListNominations(Paged):
     """List recent nominations, with the TSO's answers."""
 
     roles = OPERATORS_AND_TSO
@@ -35,7 +43,7 @@ class NominationInfo(Struct):
     reasons: list[str]
 
 
-class NominationList(Reply):
+class NominationList(Page):
     """Nominations, by delivery day, market and revision."""
 
     nominations: list[NominationInfo]

@@ -12,8 +12,9 @@ from wattbook.messages.base import (
     TRADERS,
     Amount,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
     Reply,
     Request,
     Time,
@@ -77,13 +78,13 @@ class TenderInfo(Struct):
     offers: list[ReserveOffer]
 
 
-class ListTenders(Query):
+class ListTenders(Paged):
     """List the tenders of this and coming months. A participant sees only its own offers."""
 
     roles = EVERYONE
 
 
-class Tenders(Reply):
+class Tenders(Page):
     """The tenders, in the order they were opened."""
 
     tenders: list[TenderInfo]

@@ -17,9 +17,9 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
-    Reply,
     Request,
 )
 from wattbook.messages.terms import Values
@@ -129,7 +129,7 @@ class UnitsScheduled(Private):
     units: list[UnitSchedule]
 
 
-class GetScheduling(Query):
+class GetScheduling(Paged):
     """Ask for a day's schedule. A participant gets its own units."""
 
     roles = EVERYONE
@@ -137,7 +137,7 @@ class GetScheduling(Query):
     zone: Name
 
 
-class SchedulingResult(Reply):
+class SchedulingResult(Page):
     """`failure` says why the last run gave nothing. It and `shortages` are for the TSO."""
 
     runs: int

@@ -11,9 +11,9 @@ from wattbook.messages.base import (
     TRADERS,
     Amount,
     Name,
+    Page,
+    Paged,
     Private,
-    Query,
-    Reply,
     Request,
     Time,
 )
@@ -43,7 +43,7 @@ class ObjectToStatement(Request):
     reason: _Text
 
 
-class ListObjections(Query):
+class ListObjections(Paged):
     """Ask for the objections that await an answer."""
 
 
@@ -55,7 +55,7 @@ class OpenObjection(Struct):
     answer_by: Time
 
 
-class Objections(Reply):
+class Objections(Page):
     """The objections that await an answer."""
 
     objections: list[OpenObjection]
@@ -111,13 +111,13 @@ class InvoiceNotice(Private):
     payment_on: date
 
 
-class GetLedger(Query):
+class GetLedger(Paged):
     """Ask for the ledger's balances: your own or, as the operator, all."""
 
     roles = PARTICIPANTS | OPERATORS
 
 
-class LedgerBalances(Reply):
+class LedgerBalances(Page):
     """Balances by account. Credits are positive, and the whole ledger sums to zero."""
 
     currency: str

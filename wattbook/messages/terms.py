@@ -15,6 +15,8 @@ from wattbook.messages.base import (
     Amount,
     ContractName,
     Name,
+    Page,
+    Paged,
     Private,
     Query,
     Reply,
@@ -88,7 +90,7 @@ class ObjectToPlan(Request):
     reason: Annotated[str, Meta(min_length=1, max_length=2000)]
 
 
-class GetPlans(Query):
+class GetPlans(Paged):
     """Ask for a day's schedules and the objections to them. A participant gets its own."""
 
     roles = EVERYONE
@@ -102,7 +104,7 @@ class PlanInfo(Struct):
     objection: str | None
 
 
-class Plans(Reply):
+class Plans(Page):
     """`unmet` is each zone's demand that planning could not cover, or its surplus if negative."""
 
     plans: list[PlanInfo]
