@@ -1,6 +1,7 @@
 """State that is kept by delivery day, in the market's shortest periods."""
 
 from datetime import date
+from functools import lru_cache
 from typing import TypeAlias, TypeVar
 
 from msgspec import Struct
@@ -22,6 +23,8 @@ Profile: TypeAlias = dict[int, int]
 _SLOT_STEP = (1 << FIRST_SHIFT) + 1
 
 period_of = Memo(Contract.from_key).__getitem__
+# A named block takes long to parse, and a request's size is checked before it is decided.
+contract_named = lru_cache(maxsize=4096)(Calendar.parse)
 
 
 def slots_of(calendar: Calendar, contract: Contract) -> list[int]:
@@ -59,7 +62,7 @@ class Daily(Segment[S]):
     def coming(self, name: str, stamp: Stamp) -> Contract:
         """The contract of that name, unless it is over or too far ahead."""
         calendar, days_ahead = self.in_force.calendar, self.in_force.rules.forward.days_ahead
-        contract = calendar.parse(name)
+        contract = contract_named(calendar, name)
         if calendar.end_ns(contract) <= stamp.time_ns:
             raise RefusedError("gate_closed", f"{name} has been delivered")
         if (contract.day - calendar.day_of(stamp.time_ns)).days > days_ahead:

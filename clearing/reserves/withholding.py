@@ -43,8 +43,9 @@ class Withholding(Segment[WithholdingState]):
 
     def restored(self) -> None:
         self._last_review: date | None = None  # None if all holders are to be reviewed
-        # Since then, the holders whose limits may have moved, and in which slots. None is all.
-        self._moved: dict[int, set[int] | None] = {}
+        # Since then, the holders whose limits may have moved: in all slots, or only in some.
+        self._all_moved: set[int] = set()
+        self._moved: dict[int, set[int]] = {}
 
     def next_due_ns(self) -> int:
         if not self.state.last_days:
@@ -58,9 +59,10 @@ class Withholding(Segment[WithholdingState]):
         decision = Decision([ReservesWithheld(today)])
         slots = self._slots(today)
         for who in self.state.last_days:
-            if today != self._last_review or who in self._moved:
-                moved = self._moved[who] if today == self._last_review else None
-                decision.facts += self._changes(who, (s for s in slots if not moved or s in moved))
+            if today != self._last_review or who in self._all_moved:
+                decision.facts += self._changes(who, slots)
+            elif moved := self._moved.get(who):
+                decision.facts += self._changes(who, (slot for slot in slots if slot in moved))
         return decision
 
     def _changes(self, who: int, slots: Iterable[int]) -> Iterator[SaleLimitSet]:
@@ -85,10 +87,11 @@ class Withholding(Segment[WithholdingState]):
         usable_kw = sum(self._units.usable_kw(unit, slot) for unit in units)
         return max(usable_kw - self._positions.domestic_kw(who, slot), 0)
 
-    def _holds(self, who: int, until: date, contract: int | None = None) -> None:
-        is_new = who not in self.state.last_days
+    def _holds(self, who: int, until: date) -> None:
+        if who not in self.state.last_days:
+            self._all_moved.add(who)
         self.state.last_days[who] = max(until, self.state.last_days.get(who, until))
-        self._note(who, None if is_new else contract)
+        self.state.reviewed_on = None
 
     def _note(self, who: int, contract: int | None) -> None:
         """A holder's limits may have moved in a contract's slots or, with none, in all."""
@@ -96,9 +99,10 @@ class Withholding(Segment[WithholdingState]):
             return
         self.state.reviewed_on = None
         if contract is None:
-            self._moved[who] = None
-        elif (slots := self._moved.setdefault(who, set())) is not None:
-            slots.update(self._units.slots(Contract.from_key(contract)))
+            self._all_moved.add(who)
+        else:
+            slots = self._units.slots(Contract.from_key(contract))
+            self._moved.setdefault(who, set()).update(slots)
 
     def _owner(self, unit: str) -> int:
         return self._units.state.units[unit].owner
@@ -111,7 +115,7 @@ class Withholding(Segment[WithholdingState]):
             limits = state.limits_kw.items()
             state.limits_kw = {at: kw for at, kw in limits if period_of(at[1]).day >= today}
         state.reviewed_on = self._last_review = today
-        self._moved = {}
+        self._all_moved, self._moved = set(), {}
 
     @applies
     def limited(self, fact: SaleLimitSet) -> None:
@@ -124,10 +128,15 @@ class Withholding(Segment[WithholdingState]):
     def awarded(self, fact: TenderAwarded) -> None:
         for offer in fact.awards if fact.call.direction == "up" else ():
             self._holds(offer.provider, fact.call.last_day)
+            # A later day is reviewed when it comes into reach.
+            reviewed = self._last_review
+            if reviewed and (fact.call.first_day - reviewed).days <= MAX_DAYS_AHEAD:
+                self._note(offer.provider, None)
 
     @applies
     def reserved(self, fact: CapacityReserved) -> None:
-        self._holds(self._owner(fact.unit), Contract.from_key(fact.contract).day, fact.contract)
+        self._holds(self._owner(fact.unit), Contract.from_key(fact.contract).day)
+        self._note(self._owner(fact.unit), fact.contract)
 
     @applies
     def declared(self, fact: AvailabilityDeclared) -> None:
