@@ -46,6 +46,7 @@ class Withholding(Segment[WithholdingState]):
         # Since then, the holders whose limits may have moved: in all slots, or only in some.
         self._all_moved: set[int] = set()
         self._moved: dict[int, set[int]] = {}
+        self._places: dict[int, int] = {}  # in `last_days`, at the last review
 
     def next_due_ns(self) -> int:
         if not self.state.last_days:
@@ -58,12 +59,19 @@ class Withholding(Segment[WithholdingState]):
         today = self._in_force.calendar.day_of(stamp.time_ns)
         decision = Decision([ReservesWithheld(today)])
         slots = self._slots(today)
-        for who in self.state.last_days:
+        holders: Iterable[int] = self.state.last_days
+        if not self._is_broad(today):
+            holders = sorted(self._moved, key=self._places.__getitem__)
+        for who in holders:
             if today != self._last_review or who in self._all_moved:
                 decision.facts += self._changes(who, slots)
             elif moved := self._moved.get(who):
                 decision.facts += self._changes(who, (slot for slot in slots if slot in moved))
         return decision
+
+    def _is_broad(self, today: date) -> bool:
+        """Whether more has changed since the last review than some slots of known holders."""
+        return today != self._last_review or bool(self._all_moved)
 
     def _changes(self, who: int, slots: Iterable[int]) -> Iterator[SaleLimitSet]:
         for slot in slots:
@@ -110,7 +118,9 @@ class Withholding(Segment[WithholdingState]):
     @applies
     def withheld(self, fact: ReservesWithheld) -> None:
         state, today = self.state, fact.today
-        state.last_days = {who: day for who, day in state.last_days.items() if day >= today}
+        if self._is_broad(today):
+            state.last_days = {who: day for who, day in state.last_days.items() if day >= today}
+            self._places = {who: place for place, who in enumerate(state.last_days)}
         if today != self._last_review:
             limits = state.limits_kw.items()
             state.limits_kw = {at: kw for at, kw in limits if period_of(at[1]).day >= today}
