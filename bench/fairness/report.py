@@ -33,8 +33,10 @@ def _verdict(line: Figures) -> str:
 
 
 def progress(name: str, line: Figures) -> str:
-    longest = f", longest wait {line['quiet']['max_ms']:,.1f} ms" if "quiet" in line else ""
-    return f"{name}: {_verdict(line)}{longest}"
+    if "quiet" not in line:
+        return f"{name}: {_verdict(line)}"
+    wait_ms, growth_mb = line["quiet"]["max_ms"], line["memory_growth_mb"]
+    return f"{name}: {_verdict(line)}, longest wait {wait_ms:,.1f} ms, {growth_mb:,.0f} MB more"
 
 
 def _cells(line: Figures) -> Iterator[str]:

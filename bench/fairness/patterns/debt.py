@@ -6,7 +6,7 @@ from time import monotonic
 
 from bench.fairness.market import BUYER, SIDE_BOOK
 from bench.fairness.member import Member, frame
-from bench.fairness.patterns.matching import MOST_LOTS, buy, low_bids, rest_icebergs
+from bench.fairness.patterns.matching import MOST_LOTS, low_bids, rest_icebergs, sweeps
 from bench.fairness.scene import Pattern, Scene
 from wattbook.messages.base import Request
 from wattbook.messages.orders import CancelOrder, MassCancel
@@ -46,7 +46,7 @@ async def cancel_in_debt(scene: Scene) -> None:
     cancels = (CancelOrder(bid.client_order_id) for bid in bids)
     await scene.begin({"trade": MOST_LOTS, "all_cancels_tried": 1})
     for number in range(1, _MOST_SWEEPS + 1):
-        await buyer.send([frame(buy(number, MOST_LOTS))])
+        await buyer.send([sweeps(number, MOST_LOTS)])
         await scene.heard(buyer, "trade", number * MOST_LOTS)
         # Only what follows the cancel tells whether it was sent in debt.
         await _time_cancel(scene, buyer, "cancel", next(cancels))

@@ -1,12 +1,14 @@
 """Much to tell: deep books, many readers, long histories, and readers that do not read."""
 
 import asyncio
+from itertools import cycle
 
 from bench.fairness import market
 from bench.fairness.market import ARENA, BUYER, CROWD_BOOK, EXTRAS, HOLDER, SELLER
 from bench.fairness.member import frame
-from bench.fairness.patterns.matching import MOST_LOTS, buy, quotes
+from bench.fairness.patterns.matching import MOST_LOTS, buy, quotes, sweeps
 from bench.fairness.scene import Pattern, Scene
+from gateway.public_feed import MAX_VIEWS
 from wattbook.messages.market_data import Subscribe
 from wattbook.messages.orders import CancelOrder, ListOrders
 from wattbook.messages.session import Login
@@ -29,8 +31,8 @@ async def deep_book_views(scene: Scene) -> None:
     await scene.begin({"book_snapshot": 1})
     await asyncio.gather(
         *(
-            reader.converse([frame(Subscribe("book", [CROWD_BOOK], interval_ms=10 + number))])
-            for number, reader in enumerate(readers)
+            reader.converse([frame(Subscribe("book", [CROWD_BOOK], interval_ms=interval_ms))])
+            for reader, interval_ms in zip(readers, cycle(range(10, 10 + MAX_VIEWS)))
         )
     )
 
@@ -47,7 +49,8 @@ async def views_during_quotes(scene: Scene) -> None:
     contracts = [ARENA, *market.block_contracts(249)]
     for number in range(scene.size(100)):
         reader = await scene.join(EXTRAS[number % len(EXTRAS)], "book_update")
-        await reader.ask(Subscribe("book", contracts, depth=number + 1))
+        depth = 100 - number % (MAX_VIEWS * len(EXTRAS))
+        await reader.ask(Subscribe("book", contracts, depth=depth))
     maker = await scene.join(BUYER, "mass_quote_done")
     frames = [frame(quotes(n, contracts, ticks_away=n)) for n in range(scene.size(200))]
     await scene.begin({"mass_quote_done": 1, "book_update": len(contracts)})
@@ -71,7 +74,7 @@ async def tickers_during_sweep(scene: Scene) -> None:
         await reader.ask(Subscribe("book", [ARENA], depth=10))
     buyer = await scene.join(BUYER, "trade")
     await scene.begin({"trade": count, "public_trade": count})
-    await buyer.send([frame(buy(0, count))])
+    await buyer.send([sweeps(0, count)])
     await scene.counted("public_trade", count * readers)
 
 
@@ -81,7 +84,7 @@ async def deaf_sessions_during_sweep(scene: Scene) -> None:
         (await scene.join(BUYER)).stop_reading()
     buyer = await scene.join(BUYER, "trade")
     await scene.begin({"trade": count})
-    await buyer.send([frame(buy(0, count))])
+    await buyer.send([sweeps(0, count)])
     await scene.linger()
 
 

@@ -22,7 +22,8 @@ from wattbook.units import KW_PER_MW, MAX_LEGS
 
 # The largest order, of 10,000 MW, in lots.
 MOST_LOTS = market.CALENDAR.rules.max_kw // market.LOT_KW
-_MOST_SLICES = 2_000
+_LIMITS = market.CALENDAR.rules.limits.on_work
+_MOST_SLICES, _MOST_TRADES = _LIMITS["iceberg_slices"], _LIMITS["trades_at_once"]
 _UNFILLABLE_LOTS = 90_000
 _QUOTES_AT_ONCE = MAX_LEGS // 2
 
@@ -35,6 +36,12 @@ def buy(
     name: object, lots: int, execution: ExecutionName | None = "ioc", contract: str = ARENA
 ) -> NewOrder:
     return NewOrder(f"buy-{name}", contract, "buy", ABOVE_EVERY_ASK, megawatts(lots), execution)
+
+
+def sweeps(name: object, lots: int) -> bytes:
+    """A frame of buys for so many single lots. Each makes the most trades that an order may."""
+    starts = range(0, lots, _MOST_TRADES)
+    return frame([buy(f"{name}-{start}", min(lots - start, _MOST_TRADES)) for start in starts])
 
 
 def low_bids(name: object, contracts: Iterable[str]) -> list[NewOrder]:
@@ -94,7 +101,7 @@ async def _sweep(scene: Scene, prices: Numbers) -> None:
     await scene.rest(SELLER, market.sells(ARENA, prices))
     buyer = await _buyer_and_seller(scene)
     await scene.begin({"trade": len(prices)})
-    await buyer.send([frame(buy(0, len(prices)))])
+    await buyer.send([sweeps(0, len(prices))])
 
 
 async def sweep_one_price(scene: Scene) -> None:
@@ -148,7 +155,7 @@ async def unfillable_blocks(scene: Scene) -> None:
 
 async def unfillable_linked_baskets(scene: Scene) -> None:
     """The first leg could fill, from the whole of a deep book. The second finds nothing."""
-    lots = scene.size(MOST_LOTS)
+    lots = scene.size(_MOST_TRADES)
     await scene.rest(SELLER, market.sells(ARENA, market.distinct_prices(lots)))
     buyer = await scene.join(BUYER, "trade", "basket_done", "order_cancelled")
 
@@ -195,7 +202,7 @@ def quotes(name: object, contracts: Iterable[str], ticks_away: int = 0) -> MassQ
 async def _stand_quotes(scene: Scene) -> None:
     """A mass quote replaces those in its contracts, so each of these names another contract."""
     maker = await scene.join(BUYER, "order_accepted")
-    contracts = market.block_contracts(scene.size(market.ORDERS_EACH // MAX_LEGS - 1))
+    contracts = market.block_contracts(scene.size(_LIMITS["open_quotes_each"] // MAX_LEGS - 1))
     await maker.converse(frame(quotes(n, [c] * _QUOTES_AT_ONCE)) for n, c in enumerate(contracts))
     scene.require("order_accepted", len(contracts) * MAX_LEGS)
 
