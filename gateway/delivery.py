@@ -86,6 +86,12 @@ class Delivery:
     def is_idle(self) -> bool:
         return not self._is_pumping and self._overtaken is None
 
+    @property
+    def is_outrun(self) -> bool:
+        """Much waits, and not for the reader's sake: the server has yet to write it."""
+        is_long = self._queued_bytes > self._most_unsent_bytes // 4
+        return is_long and self._connection.writable.is_set()
+
     def deliver(self, messages: list[Outgoing]) -> None:
         connection, lane = self._connection, self.outbox.lane
         if not connection.is_open:

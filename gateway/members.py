@@ -47,6 +47,11 @@ class Member:
     def is_full(self) -> bool:
         return self.backlog.size > FULL_BYTES
 
+    @property
+    def outruns_its_replies(self) -> bool:
+        """Then it is slowed down, or else it would be closed as a slow reader."""
+        return bool(self.outward.jobs) and any(each.delivery.is_outrun for each in self.sessions)
+
     def admit(self, units: int, may_borrow: bool = False) -> int | None:
         """What is still to pay for a request of that cost, or None if it is over the rate."""
         if self.bucket.take_all(units, may_borrow):
@@ -95,7 +100,7 @@ class Member:
                 yield from self._stand_aside(self._long_step_at)
             elif items[0].session.is_dropped:
                 self._pop()
-            elif sequencer.is_congested:
+            elif sequencer.is_congested or self.outruns_its_replies:
                 yield sequencer.after_commit
             elif self.bucket.seconds_in_debt() and not self._withdraws_orders(items[0]):
                 yield from self._pay_off()

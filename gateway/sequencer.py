@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 # A batch ends with the step that brings its work to this: orders visited and events written.
 BATCH_WORK = 32_768
 # With this much waiting for the journal, long work pauses. With the second, reading does too.
-CONGESTED_BYTES, SWAMPED_BYTES = 4 << 20, 16 << 20
+CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 16 << 20
 _BATCH_BYTES = 12_288 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
 
@@ -118,22 +118,22 @@ class Sequencer:
         self.wake()
         return True
 
-    def catch_up(self) -> int:
+    def catch_up(self, urgent_only: bool = False) -> int:
         """Do what has fallen due and run the batch. Returns the market time."""
         now_ns = self.now_ns()
         try:
             if self.is_leader and self.exchange.next_due_ns() <= now_ns:
-                self._do_what_is_due(now_ns)
+                self._do_what_is_due(now_ns, urgent_only)
             if self._batch.commands:
                 self._run_batch(now_ns)
         except Exception as error:
             self.fail(error)
         return now_ns
 
-    def _do_what_is_due(self, now_ns: int) -> None:
+    def _do_what_is_due(self, now_ns: int, urgent_only: bool) -> None:
         """All that must precede an order at this time, and a turn's share of the rest."""
         house, stopwatch, steps = self._house, self.turns.stopwatch, self.exchange.advance(now_ns)
-        while house.has_share and not self.is_congested:
+        while house.has_share and not (urgent_only or self.is_congested):
             began = stopwatch()
             if (outcome := next(steps, None)) is None:
                 return
@@ -297,7 +297,7 @@ class Sequencer:
         self.durable_number += len(entries)
         self._is_committing = False
         # The disk starts on the next commit while the replies to this one go out.
-        self.catch_up()
+        self.catch_up(urgent_only=True)
         if self._entries:
             self._begin_commit()
         elif self._filled or self._callbacks:

@@ -96,8 +96,14 @@ class Session:
             raise RefusedError("forbidden", "only a participant's own people authorise", "3.5.3")
 
     def wait_for_room(self) -> Job:
-        while self.member is not None and self.member.is_full and not self.has_ended:
-            yield self.member.has_room
+        member = self.member
+        while member is not None and not self.has_ended:
+            if member.is_full:
+                yield member.has_room
+            elif member.outruns_its_replies:
+                yield self._sequencer.after_commit
+            else:
+                break
         if self._sequencer.is_swamped:
             yield self._sequencer.after_commit
 
