@@ -30,10 +30,12 @@ def lanes_kw(core: Core, row: int, first_lane: int) -> int:
 
 
 @kernel
-def sum_up(core: Core, top: int) -> None:
-    """Bring a node's total up to date, children first."""
-    row = top
+def sum_up(core: Core, top: int, enough_kw: int) -> int:
+    """A node's total, brought up to date, children first. Or a part of it that is enough."""
+    row, fresh_kw = top, 0
     while not core.nodes[top].is_summed:
+        if fresh_kw >= enough_kw:
+            return fresh_kw
         node, lane = core.nodes[row], 0
         while node.is_inner and lane < node.count and core.nodes[node.children[lane]].is_summed:
             lane += 1
@@ -41,20 +43,24 @@ def sum_up(core: Core, top: int) -> None:
             row = node.children[lane]
         else:
             node.total_kw, node.is_summed = lanes_kw(core, row, 0), 1
+            fresh_kw += 0 if node.is_inner else node.total_kw
             row = node.parent
+    return core.nodes[top].total_kw
 
 
 @kernel
-def total_within(core: Core, ladder: Ladder, worst_merit: int) -> int:
-    row, total_kw = ladder.root, 0
+def tree_holds(core: Core, ladder: Ladder, worst_merit: int, wanted_kw: int) -> bool:
+    row = ladder.root
     while core.nodes[row].is_inner:
         node = core.nodes[row]
+        core.batch.visits += 1
         better = count_up_to(node.merits, worst_merit)
         for lane in range(better, node.count):
-            sum_up(core, node.children[lane])
-        total_kw += lanes_kw(core, row, better)
+            wanted_kw -= sum_up(core, node.children[lane], wanted_kw)
+            if wanted_kw <= 0:
+                return True
         row = node.children[better - 1]
-    return total_kw + lanes_kw(core, row, count_up_to(core.nodes[row].merits, worst_merit - 1))
+    return lanes_kw(core, row, count_up_to(core.nodes[row].merits, worst_merit - 1)) >= wanted_kw
 
 
 @rare
@@ -69,4 +75,4 @@ def holds(core: Core, book: Book, ladder: Ladder, worst_merit: int, wanted_kw: i
             return True
         level = core.levels[level].next
     book.keeps_totals = 1
-    return total_within(core, ladder, worst_merit) >= wanted_kw
+    return tree_holds(core, ladder, worst_merit, wanted_kw)

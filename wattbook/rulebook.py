@@ -33,7 +33,7 @@ MAX_DAYS_AHEAD = 2
 WORK_LIMITS = {
     "iceberg_slices": 2_000,
     "open_quotes_each": 20_000,
-    "trades_at_once": 20_000,
+    "trades_at_once": 10_000,
     "orders_at_once": 10_000,
 }
 

@@ -52,6 +52,13 @@ def test_an_fok_beyond_all_that_is_offered_reads_a_few_nodes(price_of, terms, li
         assert visits(market) <= 8
 
 
+def test_totals_are_worked_out_only_as_far_as_the_order_needs():
+    market = Market(limits={"trades_at_once": 10})
+    rest(market, 60_000, own_price)
+    assert market.buy("bob", "b", 20, 5000, "fok")[1] == "cancelled b 20.0 match_limit"
+    assert visits(market) < 40
+
+
 def test_a_linked_basket_walks_no_book_if_one_leg_cannot_fill():
     market = Market()
     rest(market, 5000, lambda n: 100)

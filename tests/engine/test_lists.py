@@ -105,10 +105,10 @@ def test_recalls_come_in_the_order_of_asking():
 
 
 def test_the_latest_trades_are_found_round_the_end_of_the_tape():
-    market = Market(intraday={"self_trade": "allow"}, limits={"iceberg_slices": 20_000})
-    for turn in range(TAPE_LENGTH // 16_384):
-        market.sell("bob", f"s{turn}", 1638.4, 50, peak_quantity=0.1)
-        market.buy("cat", f"b{turn}", 1638.4, 50)
+    market = Market(intraday={"self_trade": "allow"}, limits={"iceberg_slices": 8192})
+    for turn in range(TAPE_LENGTH // 8192):
+        iceberg = NewOrder(f"s{turn}", "H10", "sell", 50, 819.2, peak_quantity=0.1)
+        market.run([("bob", iceberg), ("cat", NewOrder(f"b{turn}", "H10", "buy", 50, 819.2))])
     market.run(sells(range(3)))
     market.buy("ann", "own", 0.3, 50)
     whole = assert_pages_make_the_whole(market.exchange, ListTrades, "trades", 99)
