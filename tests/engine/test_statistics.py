@@ -6,7 +6,7 @@ from wattbook.messages.recalls import DecideRecall, RequestRecall
 
 
 def test_a_recall_keeps_the_prices_of_trades_that_have_left_the_tape():
-    market = Market("europe")
+    market = Market("europe", limits={"iceberg_slices": 50_000, "trades_at_once": 50_000})
 
     def trade(price):
         market.sell("ann", f"s{price}", 1, price)
