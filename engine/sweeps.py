@@ -14,6 +14,9 @@ from engine.state import NONE, Claim, Core
 from engine.work import round_work
 from wattbook.records import EVERY_PARTICIPANT, Action, Command, Reason
 
+# In a larger heap, finding the next order to expire costs as much again as ending it.
+CACHED_EXPIRIES = 65_536
+
 
 @kernel
 def is_slice_over(core: Core) -> bool:
@@ -62,6 +65,7 @@ def empty_closed_books(core: Core) -> bool:
 def expire(core: Core) -> None:
     """What is left needs no note: it is still at the top of the heap."""
     while has_expired_orders(core) and not is_slice_over(core):
+        core.batch.visits += core.counters.expiries > CACHED_EXPIRIES
         discard(core, core.expiries[1].row, Reason.EXPIRED)
 
 
