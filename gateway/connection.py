@@ -49,7 +49,7 @@ class Peer(Protocol):
     def text_received(self, frame: bytes) -> Job | None:
         """A job that it returns must be done before the next frame."""
 
-    def wait_for_room(self) -> Job: ...
+    def wait_for_room(self, is_bulk: bool) -> Job: ...
 
     def binary_received(self, frame: bytes) -> None: ...
 
@@ -142,6 +142,9 @@ class Connection(asyncio.Protocol):
             self._session.connection_lost()
             self._session = None
         self.may_write.give()
+        # Each of these two would otherwise keep it all in a cycle.
+        self.intake.close()
+        self._websocket.parser.close()
 
     def pause_writing(self) -> None:
         self.writable.clear()
@@ -177,8 +180,10 @@ class Connection(asyncio.Protocol):
         for kind, payload in self._splitter.split(data):
             if weight > _SLICE_WEIGHT:
                 weight = 0
-                yield from self._wait_for_room()
+                yield from self._wait_for_room(is_bulk=True)
                 yield None
+            if self.is_lost:
+                return
             weight += _FRAME_WEIGHT + len(payload)
             message: bytes | None = payload
             if kind == FOR_THE_LIBRARY:
@@ -187,10 +192,10 @@ class Connection(asyncio.Protocol):
             if message is not None and (job := self._message_received(message, kind)):
                 yield from job
                 weight += _FRAME_WEIGHT
-        yield from self._wait_for_room()
+        yield from self._wait_for_room(is_bulk=weight > _SLICE_WEIGHT)
 
-    def _wait_for_room(self) -> Iterable[Wait | None]:
-        return () if self._peer is None else self._peer.wait_for_room()
+    def _wait_for_room(self, is_bulk: bool) -> Iterable[Wait | None]:
+        return () if self._peer is None else self._peer.wait_for_room(is_bulk)
 
     def _read_request(self, data: bytes) -> bytes:
         """Give the library the HTTP request alone, and return what follows it."""

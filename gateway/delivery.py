@@ -211,3 +211,9 @@ class Delivery:
         self._queue.clear()
         self._overtaken = None
         self._queued_bytes = self.written_bytes = 0
+
+    def let_go(self) -> None:
+        """The socket is lost. Without these references, no collector is needed to free it all."""
+        self.discard()
+        self.outbox.deliver = lambda messages: None
+        self._on_drained = lambda: None

@@ -1,7 +1,5 @@
 """The plain HTTP routes beside the websocket."""
 
-import json
-from functools import cache
 from http import HTTPStatus
 
 from websockets.datastructures import Headers
@@ -28,10 +26,3 @@ def is_foreign(request: Request, allowed_origins: tuple[str, ...]) -> bool:
     own = [f"{scheme}://{host}" for host in hosts for scheme in ("http", "https")]
     known = {origin.lower() for origin in (*own, *allowed_origins)}
     return any(origin.lower() not in known for origin in request.headers.get_all("Origin"))
-
-
-@cache
-def asyncapi_json() -> bytes:
-    from wattbook.asyncapi import document
-
-    return json.dumps(document()).encode()

@@ -70,6 +70,9 @@ class Intake:
             self._probe()
             self._probe_later()
 
+    def close(self) -> None:
+        del self._read, self._probe
+
     def rest(self, units: int) -> None:
         """Work that no bucket pays for slows the one who caused it."""
         self._owed_rest_seconds += units * _REST_SECONDS

@@ -28,7 +28,6 @@ class Logins:
     def __init__(self, server: "Server", session: "Session") -> None:
         self._server, self._session = server, session
         self._sequencer, self._exchange = server.sequencer, server.exchange
-        self._failures = 0
 
     def try_login(self, request: Login) -> None:
         """It sends its own reply, or raises."""
@@ -41,12 +40,12 @@ class Logins:
             self._log_in(request)
         except RefusedError as error:
             session.log("login_failed", logging.WARNING, code=error.code)
-            self._failures += 1
+            session.failed_logins += 1
             if error.code == "too_many_connections":
                 session.end(CloseCode.TRY_AGAIN_LATER, "too many connections")
-            elif self._failures >= self._server.guards.failed_logins:
+            elif session.failed_logins >= self._server.guards.failed_logins:
                 session.tripped("failed_logins")
-                session.end(CloseCode.POLICY_VIOLATION, f"{self._failures} failed logins")
+                session.end(CloseCode.POLICY_VIOLATION, f"{session.failed_logins} failed logins")
             raise
 
     def _log_in(self, request: Login) -> None:

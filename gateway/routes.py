@@ -37,7 +37,7 @@ def respond(
     if path == "/metrics":
         return http.response(HTTPStatus.OK, server.sequencer.metrics.render(), metrics.CONTENT_TYPE)
     if path == "/asyncapi.json":
-        return http.response(HTTPStatus.OK, http.asyncapi_json(), "application/json")
+        return server.public_pages.asyncapi()
     if path in ("/healthz", "/livez"):
         health = server.health()
         is_well = health == "ok" or (path, health) == ("/livez", "standby")

@@ -26,10 +26,10 @@ from wattbook.units import SECOND_NS
 log = logging.getLogger(__name__)
 
 # A batch ends with the step that brings its work to this: orders visited and events written.
-BATCH_WORK = 32_768
-# With this much waiting for the journal, long work pauses. With the second, reading does too.
+BATCH_WORK = 16_384
+# With this much waiting for the journal, all bulk waits. With the second, no socket is read.
 CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 16 << 20
-_BATCH_BYTES = 12_288 * Command.size
+_BATCH_BYTES = 8_192 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
 
 

@@ -53,17 +53,20 @@ class Session:
         self.delivery = Delivery(connection, guards.unsent_bytes, self.caught_up)
         self.outbox = server.sequencer.new_outbox(self.delivery.deliver, connection.intake.lane)
         self.delivery.outbox = self.outbox
-        self.requests = Requests(server, self)
+        self.failed_logins = 0
         self.waiting = 0  # items in its member's backlog
         self.is_resuming = False
         self.has_ended = False  # no more is read, and no more is told
         self.is_dropped = False  # and what waits is not carried out
         self._guards, self._server, self._sequencer = guards, server, server.sequencer
-        self._logins = Logins(server, self)
         self._long_frames = server.lobby.visitors(connection.address).long_frames
         self._is_tied = self._is_untying = self._is_behind = False
         # Empty until a trader logs in to the leader, so that a look-up here checks the role.
         self._packers: dict[type, Callable[[Any, int, int], bytes]] = {}
+
+    @property
+    def requests(self) -> Requests:
+        return Requests(self._server, self)
 
     def join(self, member: Member, token: Token, actor: int) -> None:
         """It has logged in."""
@@ -95,7 +98,7 @@ class Session:
         if kind in _NOT_DELEGATED and self.token.participant != self.participant:
             raise RefusedError("forbidden", "only a participant's own people authorise", "3.5.3")
 
-    def wait_for_room(self) -> Job:
+    def wait_for_room(self, is_bulk: bool) -> Job:
         member = self.member
         while member is not None and not self.has_ended:
             if member.is_full:
@@ -104,7 +107,7 @@ class Session:
                 yield self._sequencer.after_commit
             else:
                 break
-        if self._sequencer.is_swamped:
+        if self._sequencer.is_congested if is_bulk else self._sequencer.is_swamped:
             yield self._sequencer.after_commit
 
     def text_received(self, frame: bytes) -> Job | None:
@@ -165,7 +168,7 @@ class Session:
             if request is None or units + refused >= paused_at + _UNITS_A_SLICE:
                 paused_at = units + refused
                 yield None
-                yield from self.wait_for_room()
+                yield from self.wait_for_room(is_bulk=True)
         if units:
             self.bucket.charge(max(least_units - units, 0))
         if refused:
@@ -199,7 +202,7 @@ class Session:
 
     def _take_before_login(self, request: Request) -> None:
         if isinstance(request, Login):
-            self._logins.try_login(request)
+            Logins(self._server, self).try_login(request)
             self._sequencer.wake()
         else:
             self.check_role(type(request))
@@ -299,7 +302,7 @@ class Session:
             self.member.inward.add(self._untie_in_turn())
 
     def connection_lost(self) -> None:
-        self.delivery.discard()
+        self.delivery.let_go()
         self._server.participants_sockets.discard(self.connection)
         if self.member is not None:
             self._server.forget_finished(self.member)

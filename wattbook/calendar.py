@@ -1,8 +1,9 @@
 """Delivery days in market time, and the names of their contracts."""
 
 import re
+from bisect import bisect_left
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from zoneinfo import ZoneInfo
 
 from wattbook.contracts import Contract
@@ -27,6 +28,7 @@ class Calendar:
         self._zones = {zone.name.upper(): number for number, zone in enumerate(rules.zones)}
         self.name = Memo(self._name).__getitem__
         self.day_start_ns = lru_cache(maxsize=1024)(self._day_start_ns)
+        self._named_block = lru_cache(maxsize=1024)(self._find_named_block)
 
     def local(self, time_ns: int) -> datetime:
         return from_ns(time_ns, self.time_zone)
@@ -125,15 +127,17 @@ class Calendar:
             return False
         return True
 
-    def _named_block(self, block: NamedBlock, zone: int, day: date) -> Contract | None:
+    def _find_named_block(self, block: NamedBlock, zone: int, day: date) -> Contract | None:
         if block.weekdays_only and day.weekday() >= 5:
             return None
-        inside = [
-            period
-            for period in self.periods(zone, day, max(self.rules.period_minutes))
-            if block.from_hour <= self.local(self.start_ns(period)).hour < block.to_hour
-        ]
-        return inside[0]._replace(last=inside[-1].last) if inside else None
+        minutes, start_ns = max(self.rules.period_minutes), self.day_start_ns(day)
+        periods_before = partial(
+            bisect_left,
+            range(self.period_count(day, minutes)),
+            key=lambda earlier: self.local(start_ns + earlier * minutes * MINUTE_NS).hour,
+        )
+        first, last = periods_before(block.from_hour) + 1, periods_before(block.to_hour)
+        return Contract(zone, day, minutes, first, last) if first <= last else None
 
     def period_name(self, contract: Contract) -> str:
         letters = PERIOD_LETTERS[contract.minutes]

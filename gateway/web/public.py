@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import json
 import logging
 from datetime import date
 from http import HTTPStatus
@@ -33,11 +34,30 @@ def results_of(store: Store, day: date) -> bytes:
     return out.getvalue()
 
 
+def _asyncapi_response() -> Response:
+    from wattbook.asyncapi import document
+
+    return http.response(HTTPStatus.OK, json.dumps(document()).encode(), _JSON)
+
+
+def _when_made(response: asyncio.Task[Response]) -> Download:
+    async def send(connection: Connection) -> None:
+        await connection.stream((await asyncio.shield(response)).serialize())
+
+    return send
+
+
 class PublicPages:
     def __init__(self, sequencer: Sequencer, store: Store) -> None:
         self._sequencer, self._store = sequencer, store
         self._working: dict[date, asyncio.Task[Response]] = {}
+        self._asyncapi: asyncio.Task[Response] | None = None
         self._kept: dict[date, tuple[float, Response]] = {}
+
+    def asyncapi(self) -> Download:
+        if self._asyncapi is None:
+            self._asyncapi = asyncio.create_task(asyncio.to_thread(_asyncapi_response))
+        return _when_made(self._asyncapi)
 
     def market(self) -> Download:
         exchange, now_ns = self._sequencer.exchange, self._sequencer.now_ns()
@@ -71,12 +91,7 @@ class PublicPages:
             if len(self._working) >= _DAYS_AT_ONCE:
                 return http.response(HTTPStatus.TOO_MANY_REQUESTS, b"Try again shortly.\n")
             self._working[day] = asyncio.create_task(self._work_out(day))
-        working = self._working[day]
-
-        async def send(connection: Connection) -> None:
-            await connection.stream((await asyncio.shield(working)).serialize())
-
-        return send
+        return _when_made(self._working[day])
 
     async def _work_out(self, day: date) -> Response:
         try:

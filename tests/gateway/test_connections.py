@@ -1,6 +1,8 @@
 """Nobody can use up the connections, and the operator and the TSO always get in."""
 
 import asyncio
+import gc
+import weakref
 from contextlib import AsyncExitStack
 from time import monotonic
 
@@ -9,7 +11,15 @@ from websockets.exceptions import ConnectionClosed
 
 from gateway.lobby import GRACE_SECONDS
 from gateway.settings import Guards
-from tests.support.service import exchange, raw_socket, trips, until
+from tests.support.service import (
+    exchange,
+    new_order,
+    raw_socket,
+    session_of,
+    subscribe,
+    trips,
+    until,
+)
 
 
 async def try_login(stack, service, token, **more):
@@ -77,3 +87,18 @@ async def test_an_address_keeps_so_many_sockets_that_have_not_logged_in(tmp_path
             reply = await socket.ask({"type": "login", "token": service.operator_token})
             assert reply["type"] == "logged_in"
         assert trips(service) == {"connections_before_login": 2}
+
+
+async def test_a_closed_session_is_freed_without_the_collector(service):
+    token = await service.add_trader("A")
+    gc.disable()
+    try:
+        async with raw_socket(service.url, token, on_disconnect="cancel") as trader:
+            await trader.tell([new_order("a"), subscribe("book"), {"type": "list_orders"}])
+            session = session_of(service, trader)
+            parts = session, session.delivery, session.connection, session.connection._websocket
+            left = weakref.WeakSet(parts)
+            del session, parts
+        await until(lambda: not left)
+    finally:
+        gc.enable()
