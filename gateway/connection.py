@@ -78,8 +78,9 @@ class Host(Protocol):
     def open_session(self, connection: "Connection") -> Peer: ...
 
 
-def _select_subprotocol(_: ServerProtocol, offered: Sequence[Subprotocol]) -> Subprotocol | None:
-    return Subprotocol(SUBPROTOCOL) if SUBPROTOCOL in offered else None
+class _Websocket(ServerProtocol):
+    def select_subprotocol(self, subprotocols: Sequence[Subprotocol]) -> Subprotocol | None:
+        return Subprotocol(SUBPROTOCOL) if SUBPROTOCOL in subprotocols else None
 
 
 class Connection(asyncio.Protocol):
@@ -88,9 +89,7 @@ class Connection(asyncio.Protocol):
 
     def __init__(self, host: Host) -> None:
         self._host = host
-        self._websocket = ServerProtocol(
-            select_subprotocol=_select_subprotocol, max_size=host.guards.frame_bytes, logger=_QUIET
-        )
+        self._websocket = _Websocket(max_size=host.guards.frame_bytes, logger=_QUIET)
         self._peer: Peer | None = None
         self._session: Peer | None = None  # the same, but kept after it has ended
         self._download: asyncio.Task[None] | None = None
