@@ -26,22 +26,27 @@ BYTE_POINTER = ir.IntType(8).as_pointer()
 INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 
+def _full_name(kind: type) -> str:
+    """To numba, two types of one name are the same type."""
+    return f"{kind.__module__}.{kind.__qualname__}"
+
+
 class RecordType(types.Type):
     def __init__(self, record: type[Record]) -> None:
         self.record = record
-        super().__init__(record.__name__)
+        super().__init__(_full_name(record))
 
 
 class TableType(types.Type):
     def __init__(self, record: type[Record]) -> None:
         self.record = record
-        super().__init__(f"Table[{record.__name__}]")
+        super().__init__(f"Table[{_full_name(record)}]")
 
 
 class TablesType(types.Type):
     def __init__(self, tables: type[Tables]) -> None:
         self.tables = tables
-        super().__init__(tables.__name__)
+        super().__init__(_full_name(tables))
 
 
 class RunType(types.Type):

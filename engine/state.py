@@ -107,7 +107,7 @@ class Count(Record):
     count: I64
 
 
-class Chain(Record):
+class ClosedBooks(Record):
     """Books whose gate has closed on more orders than a slice ends, oldest first."""
 
     first: I32
@@ -319,7 +319,7 @@ class Core(Tables):
     run: Run
     claimed: Count  # of all owners
     claim_at_hand: Claim
-    closed_books: Chain
+    closed_books: ClosedBooks
     growth: Growth
     wire: Wire
     order_pool: Pool
