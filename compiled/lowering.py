@@ -27,8 +27,8 @@ INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 
 def _full_name(kind: type) -> str:
-    """numba takes two types of one name to be the same."""
-    return f"{kind.__module__}.{kind.__name__}"
+    """To numba, two types of one name are the same type."""
+    return f"{kind.__module__}.{kind.__qualname__}"
 
 
 class RecordType(types.Type):
