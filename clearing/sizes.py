@@ -1,8 +1,4 @@
-"""How much one message may hold. A message is decided in one piece, while the market waits.
-
-The gateway asks this before a request is decided. It is no part of deciding, so an old log with
-a larger message in it still verifies.
-"""
+"""How much one message, and one slice of a gate's work, may hold."""
 
 from collections.abc import Iterable
 from itertools import accumulate
@@ -11,39 +7,32 @@ from clearing.registry.daily import contract_named
 from wattbook.calendar import Calendar
 from wattbook.errors import RefusedError
 from wattbook.log import Tagged
-from wattbook.messages.auction import CancelAuctionOrders, SubmitAuctionOrders
-from wattbook.messages.balancing import SubmitBalancingBids
 from wattbook.messages.forward import RegisterBilaterals
-from wattbook.messages.nominations import SubmitSchedule
+from wattbook.rulebook import Rulebook
+from wattbook.segments import Pace, Paused
 
-MAX_BILATERAL_PERIODS = 2_400
-MAX_AUCTION_ORDERS, MAX_AUCTION_STEPS = 500, 2_400
-MAX_BID_PERIODS = 4_800
-MAX_SCHEDULE_CHARACTERS = 200_000
+_LINE_COST = 10
 
 
-def check_size(request: Tagged, calendar: Calendar) -> None:
-    def periods(contract_name: str) -> int:
-        quarters = contract_named(calendar, contract_name).quarters
-        return quarters * 15 // min(calendar.rules.period_minutes)
-
-    match request:
-        case RegisterBilaterals():
-            sizes = (periods(line.contract) for line in request.contracts)
-            _check(sizes, MAX_BILATERAL_PERIODS, "periods of contracts")
-        case SubmitBalancingBids():
-            sizes = (periods(bid.contract) for bid in request.bids)
-            _check(sizes, MAX_BID_PERIODS, "periods of bids")
-        case SubmitAuctionOrders():
-            _check([len(request.orders)], MAX_AUCTION_ORDERS, "orders")
-            _check((len(order.steps) for order in request.orders), MAX_AUCTION_STEPS, "steps")
-        case CancelAuctionOrders():
-            _check([len(request.order_ids)], MAX_AUCTION_ORDERS, "order ids")
-        case SubmitSchedule():
-            _check([len(request.document)], MAX_SCHEDULE_CHARACTERS, "characters of a schedule")
+def check_size(request: Tagged, calendar: Calendar, most_periods: int) -> Paused[None]:
+    """This is no part of deciding, so a log with a larger message in it still verifies."""
+    if not isinstance(request, RegisterBilaterals):
+        return
+    periods, minutes, pace = 0, min(calendar.rules.period_minutes), Pace()
+    for line in request.contracts:
+        periods += contract_named(calendar, line.contract).quarters * 15 // minutes
+        if periods > most_periods:
+            most = f"one message takes at most {most_periods:,} periods of contracts"
+            raise RefusedError("too_large", f"{most}; send them in several messages")
+        if pace.is_due(_LINE_COST):
+            yield
 
 
-def _check(sizes: Iterable[int], most: int, what: str) -> None:
-    if any(so_far > most for so_far in accumulate(sizes)):
-        problem = f"one message takes at most {most:,} {what}; send them in several messages"
-        raise RefusedError("too_large", problem)
+def slice_cost(rules: Rulebook, costs: Iterable[int]) -> int | None:
+    """What a slice of work with these costs may come to. None if it is done in one step.
+
+    Costs are in about microseconds. They decide where slices end, so they are part of the log's
+    format. A log whose rulebook lacks `orders_at_once` has no slices.
+    """
+    most = rules.limits.on_work.get("orders_at_once")
+    return most if most and any(so_far > most for so_far in accumulate(costs)) else None

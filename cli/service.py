@@ -107,6 +107,9 @@ def serve(
     linger_seconds: Annotated[
         float, _guard("time for a slow reader to reach its close")
     ] = Guards.linger_seconds,
+    message_periods: Annotated[
+        int, _guard("periods of bilateral contracts in a message")
+    ] = Guards.message_periods,
 ) -> None:
     """Run the exchange."""
     settings = Settings(
@@ -144,6 +147,7 @@ def serve(
             unsent_bytes=unsent_bytes,
             stall_seconds=stall_seconds,
             linger_seconds=linger_seconds,
+            message_periods=message_periods,
             allowed_origins=tuple(allow_origin or ()),
         ),
     )

@@ -5,7 +5,7 @@ The server, `replay`, `verify` and the benchmarks all run this class.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -38,6 +38,7 @@ from gateway.agenda import EXPIRIES, Agenda
 from gateway.bookmarks import Bookmarks
 from gateway.day_steps import DaySteps
 from gateway.gate_watch import GateWatch
+from gateway.preparation import Preparations, decide_at_once
 from gateway.recent_trades import RecentTrades
 from gateway.schedule import Schedule
 from risk.funds import Funds
@@ -45,12 +46,14 @@ from wattbook.in_force import InForce
 from wattbook.layout import Buffer
 from wattbook.log import NOBODY, SYSTEM, Entry, Fact, Notice, Tagged, encode, notices_of
 from wattbook.messages import union_of
-from wattbook.messages.base import Ok, Private, Reply
+from wattbook.messages.access import SetMarketRoles
+from wattbook.messages.base import Ok, Private, Reply, Request
 from wattbook.messages.control import SetClock
+from wattbook.messages.nominations import AcknowledgeNomination
 from wattbook.paging import Rows
 from wattbook.participants import Roster
 from wattbook.records import Action, Command
-from wattbook.segments import Decision, Segment, Stamp, Tick
+from wattbook.segments import Decision, MidwayError, Paused, Segment, Stamp, Tick
 
 S = TypeVar("S", bound=Segment[Any])
 
@@ -73,6 +76,10 @@ class Outcome(NamedTuple):
 
 class BrokenStateError(Exception):
     """Applying a decision failed part way. Only recovery from the log gives a sound state."""
+
+
+def _handled(segments: list[Segment[Any]], *duties: str) -> set[type]:
+    return {kind for each in segments for duty in duties for kind, _ in each.handlers(duty)}
 
 
 class Exchange:
@@ -108,25 +115,37 @@ class Exchange:
             Recalls(in_force, roster, engine),
             self.access,
             self.delegation,
+        ]
+        floor_count, forward_market = len(self.segments), forward.segments(context)
+        self.segments += [
             auctions,
             AuctionEntry(auctions, roster, self.funds),
             sellers,
             self.auction_timeline,
-            *forward.segments(context),
+            *forward_market,
             *nominations.segments(context),
             GateWatch(in_force, engine, lambda: self.segment(NominationTimeline)),
         ]
         for part in (settlement, balancing, metering, scheduling, imbalance):
             self.segments += part.segments(context)
+        back_office = self.segments[floor_count:]
         self.segments += [Addresses(roster), Noticeboard(context.time_ns)]
         self.segments += [RecentTrades(in_force, engine), DaySteps(context)]
         self.segments += [self.sweeps, self.tethers, self.schedule, self.bookmarks]
         self.deciders = self._handlers("decides")
         # Two instructions decide nothing: they are logged for their time alone.
         self.deciders |= {Tick: [self._decide_due], SetClock: [], Stop: []}
+        preparers = {kind: prepare for kind, (prepare,) in self._handlers("prepares").items()}
+        self.deciders |= {kind: [partial(decide_at_once, each)] for kind, each in preparers.items()}
+        grounds = _handled([in_force, roster, auctions, *forward_market], "applies")
+        self._preparations = Preparations(preparers, grounds)
+        # These read or change what a gate is working on, and so wait while it is midway.
+        held = _handled(back_office, "decides", "prepares", "answers") | {SetMarketRoles}
+        self._held = {kind for kind in held if issubclass(kind, Request)}
+        self._held.remove(AcknowledgeNomination)  # it also comes as a file, which cannot wait
         self.answerers = self._handlers("answers")
         self._appliers = self._handlers("applies")
-        self._agenda = Agenda(self.segments, self.sweeps, engine)
+        self._agenda = Agenda(self.segments, back_office, self.sweeps, engine)
 
     def segment(self, kind: type[S]) -> S:
         return next(segment for segment in self.segments if isinstance(segment, kind))
@@ -182,27 +201,42 @@ class Exchange:
         self._passed(entry, len(events))
         return entry
 
+    def must_wait(self, request: Tagged) -> bool:
+        return type(request) in self._held and self._agenda.is_midway
+
+    def prepare(self, request: Tagged, stamp: Stamp) -> Paused[None]:
+        """Do the long part of a request, if it has one. `instruct` must follow without a pause."""
+        return self._preparations.prepare(request, stamp)
+
     def instruct(self, instruction: Tagged, stamp: Stamp) -> Outcome:
         """Carry out any other instruction. A refusal raises, and changes nothing."""
-        decision = self.schedule.postpone(instruction, stamp) or self.decide(instruction, stamp)
+        prepared = self._preparations.take(instruction, stamp)
+        if self.must_wait(instruction):
+            raise MidwayError
+        if prepared is not None:
+            decision, encoded = prepared.conclude(stamp), prepared.encoded
+        else:
+            decision = self.schedule.postpone(instruction, stamp) or self.decide(instruction, stamp)
+            encoded = encode(instruction)
         try:
-            return self._carry_out(instruction, decision, stamp)
+            return self._carry_out(encoded, decision, stamp)
         except Exception as error:
             raise BrokenStateError(f"{type(instruction).__name__} failed half way") from error
 
-    def _carry_out(self, instruction: Tagged, decision: Decision, stamp: Stamp) -> Outcome:
+    def _carry_out(self, instruction: bytes, decision: Decision, stamp: Stamp) -> Outcome:
         _, events = self.engine.run(decision.commands, stamp.time_ns)
         swept = self.sweeps.progress(decision.commands)
         facts = encode([*decision.facts, *swept]) if decision.facts or swept else b""
         # Apply the facts as recovery will read them, so that the two cannot differ.
         applied = self._apply_facts(facts, stamp.time_ns)
+        self._preparations.outdate(applied, stamp.participant)
         notices = [self._number(*notice, stamp.time_ns) for notice in decision.notices]
         entry = Entry(
             number=self.last_number + 1,
             time_ns=stamp.time_ns,
             actor=stamp.actor,
             participant=NOBODY if stamp.participant is None else stamp.participant,
-            instruction=encode(instruction),
+            instruction=instruction,
             facts=facts,
             notices=encode(notices) if notices else b"",
             commands=decision.commands,
@@ -234,6 +268,8 @@ class Exchange:
         self.bookmarks.passed(entry.number, event_bytes)
 
     def begin_answer(self, query: Tagged, stamp: Stamp) -> Reply | Rows:
+        if self.must_wait(query):
+            raise MidwayError
         (answer,) = self.answerers[type(query)]
         reply: Reply | Rows = answer(query, stamp)
         return reply

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from websockets.frames import CloseCode
 
 from clearing.registry.access import Admit, Grant, hash_token
+from clearing.sizes import check_size
 from gateway import logs
 from gateway.backlog import Message
 from gateway.decoding import outline_of
+from gateway.exchange import Outcome
 from gateway.long_messages import CutShortError, send_in_pieces
 from gateway.rates import BYTES_PER_UNIT
 from gateway.turns import Job, Wait
@@ -27,6 +29,7 @@ from wattbook.messages.control import ChangeRules, GetLoad, SetClock
 from wattbook.messages.market_data import Subscribe, Unsubscribe
 from wattbook.messages.orders import MassCancel, MassCancelled
 from wattbook.paging import Rows
+from wattbook.segments import MidwayError, StaleError, Stamp
 from wattbook.units import to_ns
 
 if TYPE_CHECKING:
@@ -37,6 +40,10 @@ log = logging.getLogger(__name__)
 
 # A job that ends with its reply, or with None if it has sent its own.
 Answering: TypeAlias = Generator[Wait | None, None, Reply | None]
+# A request whose preparation is outdated so often is decided in one piece.
+_PREPARATIONS = 5
+# After an entry of this size, the reply is a slice of its own.
+_LONG_ENTRY_BYTES = 1 << 16
 
 
 def new_token() -> str:
@@ -138,7 +145,12 @@ class Requests:
 
     def _query(self, query: Request) -> Answering:
         session = self._session
-        answer = self._sequencer.answer(query, session.actor, session.participant)
+        answer = None
+        while answer is None:
+            try:
+                answer = self._sequencer.answer(query, session.actor, session.participant)
+            except MidwayError:
+                yield self._sequencer.after_commit
         if not isinstance(answer, Rows):
             return answer
         answer.reply.request_id = query.request_id
@@ -153,9 +165,9 @@ class Requests:
     def _instruct(self, instruction: Tagged) -> Answering:
         session, sequencer = self._session, self._sequencer
         yield from self._after_review()
-        if session.is_dropped:
+        outcome = yield from self._decide(instruction)
+        if outcome is None:
             return None
-        outcome = sequencer.instruct(instruction, session.actor, session.participant)
         if session.token is not None and session.token.role != "trader":
             asked = instruction.request if isinstance(instruction, Admit | Grant) else instruction
             kind, token_id = type_name(type(asked)), session.token.token_id
@@ -169,7 +181,29 @@ class Requests:
         if session.participant is not None:
             session.bucket.charge(outcome.work + rest.work)
         yield from self._after_review()
+        if outcome.entry.size > _LONG_ENTRY_BYTES:
+            yield None
         return outcome.reply
+
+    def _decide(self, instruction: Tagged) -> Generator[Wait | None, None, Outcome | None]:
+        """None if the session is dropped first."""
+        session, sequencer, exchange = self._session, self._sequencer, self._exchange
+        most_periods = self._server.guards.message_periods
+        yield from check_size(instruction, exchange.in_force.calendar, most_periods)
+        outdated = 0
+        while not session.is_dropped:
+            stamp = Stamp(sequencer.catch_up(), session.actor, session.participant)
+            if exchange.must_wait(instruction):
+                yield sequencer.after_commit
+                continue
+            try:
+                if outdated < _PREPARATIONS:
+                    yield from exchange.prepare(instruction, stamp)
+                if not session.is_dropped:
+                    return sequencer.instruct(instruction, session.actor, session.participant)
+            except (MidwayError, StaleError):
+                outdated += 1
+        return None
 
     def _after_review(self) -> Job:
         """A halt or a suspension is answered, and can be lifted, once its orders are all out."""

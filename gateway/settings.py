@@ -39,6 +39,7 @@ class Guards:
     allowed_origins: tuple[str, ...] = ()
     connections_each: int = 128
     connections_before_login: int = 100
+    message_periods: int = 50_000
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

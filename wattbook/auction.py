@@ -34,7 +34,7 @@ class Step(Struct, frozen=True, array_like=True, gc=False):
     price_end: int | None = None
 
 
-class Order(Struct, frozen=True, omit_defaults=True):
+class Order(Struct, frozen=True, omit_defaults=True, gc=False):
     """A curve's steps stand alone. A block has one step a period, all at one price, and is
     accepted in one ratio. A flexible order is accepted whole in at most one of its steps' periods.
     """

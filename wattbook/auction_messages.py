@@ -27,13 +27,16 @@ def from_message(order: AuctionOrder, participant: str, zone: str) -> Order:
     return Order(order.order_id, participant, zone, order.kind, order.side, steps, *links)
 
 
-def to_message(order: Order, unit: str | None = None, border: str | None = None) -> AuctionOrder:
-    def price(value: int | None) -> Decimal | None:
-        return None if value is None else Decimal(value) / PRICE_SCALE
+def _price_shown(value: int | None) -> Decimal | None:
+    return None if value is None else Decimal(value) / PRICE_SCALE
 
-    steps = [
-        AuctionStep(s.period, Decimal(s.power_kw) / KW_PER_MW, price(s.price), price(s.price_end))
-        for s in order.steps
-    ]
+
+def step_to_message(step: Step) -> AuctionStep:
+    prices = _price_shown(step.price), _price_shown(step.price_end)
+    return AuctionStep(step.period, Decimal(step.power_kw) / KW_PER_MW, *prices)
+
+
+def to_message(order: Order, unit: str | None = None, border: str | None = None) -> AuctionOrder:
+    steps = list(map(step_to_message, order.steps))
     links = order.min_ratio, order.parent, order.group, unit, border
     return AuctionOrder(order.order_id, order.zone, order.side, steps, order.kind, *links)

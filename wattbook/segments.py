@@ -1,10 +1,10 @@
 """The one shape of every part of the market: decide on an instruction, then apply the facts."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, get_args, get_type_hints
+from typing import Any, ClassVar, Generic, NamedTuple, TypeAlias, TypeVar, get_args, get_type_hints
 
 import msgspec
 from msgspec import Struct
@@ -15,6 +15,10 @@ from wattbook.units import NEVER
 
 S = TypeVar("S", bound=Struct)
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+# Work that pauses about every millisecond, and ends with a result.
+Paused: TypeAlias = Generator[None, None, T]
+_COST_BETWEEN_PAUSES = 1000
 
 
 class Stamp(NamedTuple):
@@ -41,6 +45,41 @@ class Decision:
         self.reply = self.reply or other.reply
 
 
+# The last, short part of a prepared decision. It gets the stamp that the log will have.
+Conclusion: TypeAlias = Callable[[Stamp], Decision]
+
+
+class StaleError(Exception):
+    """What a decision was prepared on has changed since. Nothing was done: prepare it again."""
+
+
+class MidwayError(Exception):
+    """A gate's work is half done, and the request must wait for its end. Nothing was done."""
+
+
+class Pace:
+    """Tells long work when to pause, from the costs of its steps in about microseconds."""
+
+    def __init__(self) -> None:
+        self._cost = 0
+
+    def is_due(self, cost: int) -> bool:
+        self._cost += cost
+        if self._cost < _COST_BETWEEN_PAUSES:
+            return False
+        self._cost = 0
+        return True
+
+
+def without_pauses(work: Paused[T]) -> T:
+    while True:
+        try:
+            next(work)
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+
+
 class Tick(Tagged):
     """The instruction that a segment's time has come."""
 
@@ -50,6 +89,16 @@ class Tick(Tagged):
 def decides(method: F) -> F:
     """Mark `method(self, instruction, stamp) -> Decision`. It changes nothing, and may refuse."""
     method.duty = "decides"  # type: ignore[attr-defined]
+    return method
+
+
+def prepares(method: F) -> F:
+    """Mark `method(self, request, stamp) -> Paused[Conclusion]`: `decides`, for a long request.
+
+    Either part may refuse. The work is dropped if the rules, the registry or the participant's
+    contracts change during a pause. Time and money move on, so the conclusion checks those again.
+    """
+    method.duty = "prepares"  # type: ignore[attr-defined]
     return method
 
 
@@ -75,6 +124,10 @@ class Segment(Generic[S]):
     def next_due_ns(self) -> int:
         """When this segment next wants a `Tick`."""
         return NEVER
+
+    def midway_since_ns(self) -> int | None:
+        """When it began the work that its next ticks carry on in slices, if there is any."""
+        return None
 
     def decide_due(self, stamp: Stamp) -> Decision:
         """The facts must move `next_due_ns` on."""

@@ -1,14 +1,15 @@
 """The auctions in progress, one for each delivery day that anyone has acted on."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from datetime import date
+from itertools import count
 from typing import Protocol
 
 from msgspec import Struct
 from sortedcontainers import SortedDict
 
 from clearing.auction import facts
-from clearing.auction.exposure import Holding
+from clearing.auction.exposure import Holding, cost_of
 from clearing.auction.facts import AuctionDay, Entered, Stage
 from wattbook.auction import Auction
 from wattbook.calendar import ONE_DAY, checked_day
@@ -18,8 +19,11 @@ from wattbook.in_force import InForce, RulesAdopted
 from wattbook.messages.auction import AuctionPrice, AuctionStatus, GetAuction
 from wattbook.messages.base import SideName
 from wattbook.rulebook import DayAhead, Rulebook
-from wattbook.segments import Segment, Stamp, answers, applies
+from wattbook.segments import Pace, Paused, Segment, Stamp, answers, applies
 from wattbook.units import KW_PER_MW, PRICE_SCALE
+
+# After a change that costs more, a holding is made again in slices, when it is next needed.
+_MOST_UPDATE_COST = 1000
 
 
 class Backing(Protocol):
@@ -66,16 +70,27 @@ class Auctions(Segment[AuctionsState]):
             lists[participant] = SortedDict()
         return lists[participant]
 
-    def without(self, day: date, participant: int, leaving: Collection[Entered]) -> Holding:
+    def without(self, day: date, participant: int, leaving: list[Entered]) -> Paused[Holding]:
         """A draft of what the participant's other orders add up to."""
         orders = self.on(day).orders.get(participant, {})
         if len(leaving) == len(orders):
             return Holding(self.frame(day))
-        holdings = self._holdings.setdefault(day, {})
+        holdings, pace = self._holdings.setdefault(day, {}), Pace()
         if participant not in holdings:
-            holdings[participant] = Holding(self.frame(day), orders.values())
-        draft = holdings[participant].draft()
-        draft.remove(leaving)
+            holding = Holding(self.frame(day))
+            for entered in orders.values():
+                holding.add(entered)
+                if pace.is_due(cost_of(entered)):
+                    yield
+            holdings[participant] = holding
+        draft, piece = holdings[participant].draft(), []
+        for entered in leaving:
+            piece.append(entered)
+            if pace.is_due(cost_of(entered)):
+                draft.remove(piece)
+                piece = []
+                yield
+        draft.remove(piece)
         return draft
 
     def unanswered(self, day: date) -> dict[int, facts.LargeSale]:
@@ -173,26 +188,35 @@ class Auctions(Segment[AuctionsState]):
         self._update_holding(fact, orders)
         places = auction.places.setdefault(fact.participant, {})
         by_place = self.by_place(fact.day, fact.participant)
-        for order_id in fact.removed:
-            del orders[order_id], by_place[places.pop(order_id)]
-        for entered in fact.entered:
-            if (order_id := entered.order.order_id) not in orders:
-                auction.last_place = places[order_id] = auction.last_place + 1
-            orders[order_id] = by_place[places[order_id]] = entered
+        if len(fact.removed) > len(orders) // 4:
+            for order_id in fact.removed:
+                del orders[order_id], places[order_id]
+            by_place.clear()
+            by_place.update({places[order_id]: each for order_id, each in orders.items()})
+        else:
+            for order_id in fact.removed:
+                del orders[order_id], by_place[places.pop(order_id)]
+        entered = {each.order.order_id: each for each in fact.entered}
+        new_ids = [order_id for order_id in entered if order_id not in orders]
+        places.update(zip(new_ids, count(auction.last_place + 1), strict=False))
+        auction.last_place += len(new_ids)
+        orders.update(entered)
+        by_place.update(zip(map(places.__getitem__, entered), entered.values(), strict=True))
         auction.held[fact.participant] = fact.held
         self.state.last_code = max([self.state.last_code, *(each.code for each in fact.entered)])
 
     def _update_holding(self, fact: facts.AuctionOrdersSet, orders: dict[str, Entered]) -> None:
         holdings = self._holdings.get(fact.day, {})
-        if fact.participant in holdings:
-            named = [*fact.removed, *(each.order.order_id for each in fact.entered)]
-            leaving = [orders[order_id] for order_id in named if order_id in orders]
-            if len(leaving) == len(orders):
-                del holdings[fact.participant]
-                return
-            holdings[fact.participant].remove(leaving)
+        holding = holdings.pop(fact.participant, None)
+        if holding is None or len(fact.removed) + len(fact.entered) > _MOST_UPDATE_COST:
+            return
+        named = [*fact.removed, *(each.order.order_id for each in fact.entered)]
+        leaving = [orders[order_id] for order_id in named if order_id in orders]
+        if sum(map(cost_of, [*leaving, *fact.entered])) <= _MOST_UPDATE_COST:
+            holding.remove(leaving)
             for entered in fact.entered:
-                holdings[fact.participant].add(entered)
+                holding.add(entered)
+            holdings[fact.participant] = holding
 
     @applies
     def staged(self, fact: facts.AuctionStaged) -> None:

@@ -13,19 +13,30 @@ from wattbook.auction import Auction
 # Beside money, an order needs the right to sell in each of its periods.
 MONEY = ("", 0)
 Needs = dict[tuple[str, int], int]
+_ORDER_COST = 20
+
+
+def cost_of(entered: Entered) -> int:
+    """Of inspecting an order, in about microseconds. See `slice_cost`."""
+    return _ORDER_COST + len(entered.order.steps)
 
 
 def needs_of(entered: Entered, frame: Auction) -> Needs:
     """The most that the order can cost and sell. An unpriced step counts at the price limit."""
-    order, needs, costs = entered.order, Needs(), []
+    order, fee, minutes, costs = entered.order, entered.fee, frame.minutes, []
+    sign = 1 if order.side == "buy" else -1
+    sold_kw: dict[int, int] = {}
     for step in order.steps:
-        limits = frame.price_ranges[step.period] if step.price is None else (step.price,)
-        prices = limits if step.price_end is None else (*limits, step.price_end)
-        paid = max(prices) if order.side == "buy" else -min(prices)
-        costs.append((max(paid, 0) + entered.fee) * step.power_kw * frame.minutes // 15)
-        if order.side == "sell":
-            place = order.zone, step.period
-            needs[place] = needs.get(place, 0) + step.power_kw
+        if step.price is not None and step.price_end is None:
+            paid = sign * step.price
+        else:
+            limits = frame.price_ranges[step.period] if step.price is None else (step.price,)
+            prices = limits if step.price_end is None else (*limits, step.price_end)
+            paid = max(prices) if sign > 0 else -min(prices)
+        costs.append((paid + fee if paid > 0 else fee) * step.power_kw * minutes // 15)
+        if sign < 0:
+            sold_kw[step.period] = sold_kw.get(step.period, 0) + step.power_kw
+    needs = {(order.zone, period): power_kw for period, power_kw in sold_kw.items()}
     needs[MONEY] = max(costs) if order.kind == "flexible" else sum(costs)
     return needs
 

@@ -11,7 +11,7 @@ from wattbook.messages.auction import OrderStatus, Phase
 from wattbook.records import Side
 
 
-class Entered(Struct):
+class Entered(Struct, gc=False):
     order: Order
     code: int
     fee: int
@@ -56,6 +56,24 @@ class AuctionOrdersSet(Fact):
     entered: list[Entered]
     removed: list[str]
     held: int
+
+
+class AuctionInspecting(Fact):
+    """An inspection in slices has come so far: past so many participants, and orders of the next.
+
+    The lists hold what this slice adds. The state has them summed.
+    """
+
+    day: date
+    since_ns: int
+    participants: int = 0
+    orders: int = 0
+    rejected: list[str] = []  # of those orders
+    offered_kw: dict[int, int] = {}  # by each of those participants
+
+
+class AuctionInspected(Fact):
+    """That was the last slice."""
 
 
 class AuctionStaged(Fact):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -17,7 +18,7 @@ from wattbook.auction_checks import check_order
 from wattbook.auction_messages import to_message
 from wattbook.errors import RefusedError
 from wattbook.log import Fact
-from wattbook.messages.auction import AuctionOrderCut
+from wattbook.messages.auction import AuctionOrderCut, AuctionOrderRejected
 from wattbook.messages.base import Private
 from wattbook.records import Refusal
 from wattbook.refusals import plain_words, shortfall
@@ -56,11 +57,21 @@ class Inspection:
         auction = auctions.on(day)
         self._held = auction.held.get(participant, 0)
         self._sale_limits_kw = auction.sale_limits_kw.get(participant, {})
-        self._most = max(funds.free_units(participant), 0) + self._held
-        bars = funds.bars(participant)
+        self._funds = funds
+        self._most = self._most_now()
+        self._bars = bars = funds.bars(participant)
         self._barred = [(refusal, rule) for bar, refusal, rule in _STANDING if bars & bar]
         self._left_kw: dict[tuple[str | None, tuple[str, int]], int | None] = {}
         self.notices: list[tuple[int, Private]] = []
+
+    def _most_now(self) -> int:
+        return max(self._funds.free_units(self._participant), 0) + self._held
+
+    @property
+    def still_stands(self) -> bool:
+        """Would the account, as it is now, admit the same orders?"""
+        is_covered = self._most_now() >= min(self.held, self._most)
+        return is_covered and self._funds.bars(self._participant) == self._bars
 
     def admit(self, entered: Entered) -> Entered:
         """Raises if it fails a condition. A parent must come before its children."""
@@ -152,8 +163,9 @@ class Inspection:
         """Admitted sales, summed over the periods."""
         return self._exposure.total.total() - self.held
 
-    def facts(self, entered: list[Entered], removed: list[str]) -> list[Fact]:
-        held = self.held
+    def facts(self, entered: list[Entered], removed: list[str], is_last: bool = True) -> list[Fact]:
+        """No money is released while some orders are still to be inspected."""
+        held = self.held if is_last else max(self.held, self._held)
         return [
             AuctionOrdersSet(self._day, self._participant, entered, removed, held),
             EscrowHeld(self._participant, held - self._held),
@@ -162,11 +174,23 @@ class Inspection:
 
 def parents_first(orders: Iterable[Entered]) -> list[Entered]:
     """In order of registration, except that a child waits for its parent."""
-    by_id = {entered.order.order_id: entered for entered in orders}
+    by_code = sorted(orders, key=attrgetter("code"))
+    linked = {each.order.order_id: each for each in by_code if each.order.kind == "block"}
+    if not any(each.order.parent for each in linked.values()):
+        return by_code
     ordered: dict[str, Entered] = {}
-    for entered in sorted(by_id.values(), key=lambda each: each.code):
-        line = [entered]
-        while (parent := line[-1].order.parent) in by_id and parent not in ordered:
-            line.append(by_id[parent])
-        ordered |= {each.order.order_id: each for each in reversed(line)}
+    for entered in by_code:
+        if entered.order.parent is not None:
+            line = [entered]
+            while (parent := line[-1].order.parent) in linked and parent not in ordered:
+                line.append(linked[parent])
+            ordered |= {each.order.order_id: each for each in reversed(line)}
+        else:
+            ordered[entered.order.order_id] = entered
     return list(ordered.values())
+
+
+def rejection(day: date, entered: Entered, error: RefusedError) -> tuple[Entered, Private]:
+    order_id = entered.order.order_id
+    notice = AuctionOrderRejected(day, order_id, error.code, error.message, error.rule)
+    return replace(entered, status="rejected", refusal=str(error)), notice

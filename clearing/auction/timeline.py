@@ -2,38 +2,49 @@
 
 from datetime import date
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from clearing.auction import facts
 from clearing.auction.days import Auctions
-from clearing.auction.exposure import MONEY, Holding
+from clearing.auction.exposure import MONEY, Holding, cost_of
 from clearing.auction.facts import AuctionSolved, AuctionStaged, Entered, LargeSale, Stage
-from clearing.auction.inspection import Inspection, parents_first
+from clearing.auction.inspection import Inspection, rejection
 from clearing.auction.large_sales import Sellers
 from clearing.auction.results import book_result
-from clearing.listing import Listing, Section, cursor_of, from_position
+from clearing.auction.rounds import Rounds
+from clearing.listing import cursor_of, from_position
+from clearing.sizes import slice_cost
 from risk.funds import Funds
 from wattbook.auction import Auction, Capacity
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.messages import auction as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.records import Action, Command, Reason
-from wattbook.segments import Decision, Segment, Stamp, Stateless, answers, decides
+from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER
 
 _UNCONFIRMED = "sales_unconfirmed", "the TSO has not confirmed that your sales are backed", "3.2.13"
 
 
-class AuctionTimeline(Segment[Stateless]):
+class TimelineState(Struct):
+    inspecting: facts.AuctionInspecting | None = None
+
+
+class AuctionTimeline(Segment[TimelineState]):
     def __init__(self, auctions: Auctions, sellers: Sellers, roster: Roster, funds: Funds) -> None:
-        self.state = Stateless()
+        self.state = TimelineState()
         self._auctions = auctions
         self._sellers = sellers
         self._roster = roster
         self._funds = funds
+        self.restored()
+
+    def restored(self) -> None:
+        self._rounds = Rounds(self._auctions, self._funds)
 
     def _due_ns(self, day: date) -> int:
         auction = self._auctions.on(day)
@@ -49,7 +60,12 @@ class AuctionTimeline(Segment[Stateless]):
     def next_due_ns(self) -> int:
         return min(map(self._due_ns, self._auctions.state.days), default=NEVER)
 
+    def midway_since_ns(self) -> int | None:
+        return None if self.state.inspecting is None else self.state.inspecting.since_ns
+
     def decide_due(self, stamp: Stamp) -> Decision:
+        if self.state.inspecting is not None:
+            return self._next_slice(self.state.inspecting)
         day = min(self._auctions.state.days, key=self._due_ns)
         auction = self._auctions.on(day)
         stage = auction.stage
@@ -58,37 +74,43 @@ class AuctionTimeline(Segment[Stateless]):
         if stage.phase == "confirming":
             # Where the TSO is silent, its sale limit has to do, and that has been checked.
             return Decision([AuctionStaged(day, replace(stage, phase="solving"))])
-        decision, offered_kw = self._inspect(day)
-        if stamp.time_ns < stage.closes_ns:
-            decision.facts.append(AuctionStaged(day, replace(stage, is_inspected=True)))
+        start = facts.AuctionInspecting(day, stamp.time_ns)
+        costs = (cost_of(each) for orders in auction.orders.values() for each in orders.values())
+        if slice_cost(self._auctions.in_force.rules, costs):
+            return Decision([start])
+        whole = self._rounds.next_slice(start, NEVER)
+        whole.decision.add(self._after_inspection(start, whole.progress.offered_kw))
+        return whole.decision
+
+    def _next_slice(self, before: facts.AuctionInspecting) -> Decision:
+        most_cost = self._auctions.in_force.rules.limits.on_work["orders_at_once"]
+        decision, progress, is_last = self._rounds.next_slice(before, most_cost)
+        if is_last:
+            decision.facts.append(facts.AuctionInspected())
+            decision.add(self._after_inspection(before, before.offered_kw | progress.offered_kw))
         else:
-            decision.add(self._close(day, offered_kw, stamp.time_ns))
+            decision.facts.append(progress)
         return decision
 
-    def _inspect(self, day: date) -> tuple[Decision, dict[int, int]]:
-        """Every order that has not been rejected is inspected afresh. Sales are summed too."""
-        decision, offered_kw = Decision(), {}
-        for participant, orders in self._auctions.on(day).orders.items():
-            inspection = Inspection(self._auctions, self._funds, day, participant)
-            after = []
-            for entered in parents_first(o for o in orders.values() if o.status != "rejected"):
-                try:
-                    after.append(inspection.admit(entered))
-                except RefusedError as error:
-                    after.append(self._reject(decision, day, participant, entered, error))
-            changed = [each for each in after if each != orders[each.order.order_id]]
-            decision.facts += inspection.facts(changed, [])
-            decision.notices += inspection.notices
-            offered_kw[participant] = inspection.offered_kw
-        return decision, offered_kw
+    def _after_inspection(
+        self, inspection: facts.AuctionInspecting, offered_kw: dict[int, int]
+    ) -> Decision:
+        day, stage = inspection.day, self._auctions.on(inspection.day).stage
+        if inspection.since_ns < stage.closes_ns:
+            return Decision([AuctionStaged(day, replace(stage, is_inspected=True))])
+        return self._close(day, offered_kw, inspection.since_ns)
 
-    def _reject(
-        self, decision: Decision, day: date, participant: int, entered: Entered, error: RefusedError
-    ) -> Entered:
-        order_id = entered.order.order_id
-        notice = messages.AuctionOrderRejected(day, order_id, error.code, error.message, error.rule)
-        decision.notices.append((participant, notice))
-        return replace(entered, status="rejected", refusal=str(error))
+    @applies
+    def inspecting(self, fact: facts.AuctionInspecting) -> None:
+        before = self.state.inspecting or fact
+        earlier = before.rejected if before.participants == fact.participants else []
+        self.state.inspecting = replace(
+            fact, rejected=earlier + fact.rejected, offered_kw=before.offered_kw | fact.offered_kw
+        )
+
+    @applies
+    def inspected(self, fact: facts.AuctionInspected) -> None:
+        self.state.inspecting = None
 
     def _offered_kw(self, day: date, orders: list[Entered]) -> dict[tuple[str, int], int]:
         total = Holding(self._auctions.frame(day), orders).exposure.total
@@ -115,7 +137,7 @@ class AuctionTimeline(Segment[Stateless]):
     @answers
     def list_checks(self, query: messages.ListSaleChecks, stamp: Stamp) -> Rows:
         rows = self._checks(*cursor_numbers(query, 2))
-        return Listing(messages.SaleChecks([]), query.limit, checks=rows)
+        return Rows(messages.SaleChecks([]), "checks", rows, query.limit)
 
     def _checks(self, first_day: int, first_place: int) -> Section:
         auctions = self._auctions
@@ -145,10 +167,11 @@ class AuctionTimeline(Segment[Stateless]):
         answered = replace(sale, confirmed=request.confirmed)
         decision = Decision([facts.LargeSaleNoted(day, participant, answered)])
         if not request.confirmed:
-            rejected = [
-                self._reject(decision, day, participant, entered, RefusedError(*_UNCONFIRMED))
-                for entered in self._auctions.admitted_of(day, participant)
-            ]
+            rejected, error = [], RefusedError(*_UNCONFIRMED)
+            for entered in self._auctions.admitted_of(day, participant):
+                after, notice = rejection(day, entered, error)
+                rejected.append(after)
+                decision.notices.append((participant, notice))
             inspection = Inspection(self._auctions, self._funds, day, participant)
             decision.facts += inspection.facts(rejected, [])
             decision.facts.append(self._sellers.suspension(participant, sale.asked_ns))

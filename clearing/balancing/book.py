@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, time
 from functools import cache
+from itertools import count
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -10,7 +11,7 @@ from sortedcontainers import SortedDict
 
 from clearing.balancing.facts import BalancingClosed, BidsPlaced, NeedStated
 from clearing.balancing.model import Direction, Need
-from clearing.forward.positions import Positions
+from clearing.forward.positions import IntradayRead, Positions
 from clearing.registry.daily import period_of
 from clearing.registry.units import Unit, Units
 from wattbook.calendar import ONE_DAY
@@ -18,7 +19,18 @@ from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
 from wattbook.log import Fact
 from wattbook.messages import balancing as messages
-from wattbook.segments import Decision, Segment, Stamp, applies, decides
+from wattbook.segments import (
+    Conclusion,
+    Decision,
+    Pace,
+    Paused,
+    Segment,
+    StaleError,
+    Stamp,
+    applies,
+    decides,
+    prepares,
+)
 from wattbook.units import (
     KW_PER_MW,
     MINUTE_NS,
@@ -30,6 +42,7 @@ from wattbook.units import (
 )
 
 Steps = list[tuple[int, int, bool]]
+_SLOT_COST = 5  # in about microseconds
 
 
 class OpenPeriod(Struct):
@@ -110,11 +123,15 @@ class BalancingBook(Segment[BookState]):
         hour = calendar.local(calendar.start_ns(period)).hour
         return calendar.rules.balancing.price_range(period.day, hour)
 
-    @decides
-    def submit(self, request: messages.SubmitBalancingBids, stamp: Stamp) -> Decision:
+    @prepares
+    def submit(self, request: messages.SubmitBalancingBids, stamp: Stamp) -> Paused[Conclusion]:
         placed: list[Fact] = []
         rules, name = self._in_force.rules.balancing, self._in_force.calendar.name
-        outputs, price_range = self._positions.outputs(), cache(self._price_range)
+        intraday_read: IntradayRead = {}
+        outputs, price_range = self._positions.outputs(intraday_read), cache(self._price_range)
+        # A slot's first output is worked out with those of all the owner's units.
+        first_cost, pace = _SLOT_COST * len(self._units.names(stamp.participant)), Pace()
+        seen: set[int] = set()
         for bid in request.bids:
             contract = self._open(bid.contract, rules.gate_minutes, stamp, rules.gate_at)
             unit = self._units.find(bid.unit, stamp.participant, contract.zone)
@@ -130,8 +147,19 @@ class BalancingBook(Segment[BookState]):
                     room = f"{power_text(room_kw)} MW {bid.direction} in {name(slot)}"
                     problem = f"the position of {unit.name!r} leaves it {room}"
                     raise RefusedError("capacity_exceeded", problem, "Market Design 7.4")
+                if pace.is_due(_SLOT_COST if slot in seen else first_cost):
+                    yield
+                seen.add(slot)
             placed.append(BidsPlaced(unit.name, contract.key, bid.direction, steps))
-        return Decision(placed)
+
+        def conclude(final_stamp: Stamp) -> Decision:
+            for contract_name in dict.fromkeys(bid.contract for bid in request.bids):
+                self._open(contract_name, rules.gate_minutes, final_stamp, rules.gate_at)
+            if self._positions.has_moved(intraday_read):
+                raise StaleError
+            return Decision(placed)
+
+        return conclude
 
     @decides
     def set_need(self, request: messages.SetBalancingNeed, stamp: Stamp) -> Decision:
@@ -147,8 +175,9 @@ class BalancingBook(Segment[BookState]):
         )
 
     def _each(self, contract: int) -> Iterator[tuple[Contract, OpenPeriod]]:
-        for period in map(period_of, self._units.slots(Contract.from_key(contract))):
-            start_ns = self._in_force.calendar.start_ns(period)
+        periods = list(map(period_of, self._units.slots(Contract.from_key(contract))))
+        starts = count(self._in_force.calendar.start_ns(periods[0]), periods[0].minutes * MINUTE_NS)
+        for period, start_ns in zip(periods, starts, strict=False):
             if start_ns not in self.periods:
                 self.periods[start_ns] = self.state.periods[start_ns] = OpenPeriod()
             yield period, self.periods[start_ns]

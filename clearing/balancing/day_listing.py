@@ -7,10 +7,10 @@ from clearing.balancing.book import BalancingBook, OpenPeriod
 from clearing.balancing.facts import Lack
 from clearing.balancing.model import Direction, PeriodResult
 from clearing.balancing.views import Views
-from clearing.listing import Listing, Section, cursor_of, from_position
+from clearing.listing import cursor_of, from_position
 from clearing.registry.units import Units
 from wattbook.messages import balancing as messages
-from wattbook.paging import cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.units import FIRST_YEAR, LAST_YEAR, SECOND_NS
 
 _BIDS, _NEEDS, _PERIODS, _MISSING = range(4)
@@ -25,12 +25,13 @@ class DayListing:
         self._day, self._limit, self._who = query.day, query.limit, who
         self._section, self._period, self._place = cursor_numbers(query, 3)
 
-    def with_results(self, results: list[PeriodResult], missing: dict[int, list[Lack]]) -> Listing:
+    def with_results(self, results: list[PeriodResult], missing: dict[int, list[Lack]]) -> Rows:
         is_possible = FIRST_YEAR < self._day.year < LAST_YEAR
-        return Listing(
+        return Rows(
             messages.BalancingDay([], [], [], []),
+            "bids",
+            self._bids() if is_possible and self._section <= _BIDS else (),
             self._limit,
-            bids=self._bids() if is_possible and self._section <= _BIDS else (),
             needs=self._needs() if is_possible and self._section <= _NEEDS else (),
             periods=self._periods(results) if self._section <= _PERIODS else (),
             missing=self._missing(missing),

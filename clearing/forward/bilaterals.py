@@ -1,21 +1,23 @@
 """Registering bilateral contracts: the gate, corrections and the deadline (Market Design 4.3)."""
 
-from collections import Counter, deque
-from collections.abc import Iterator
+from collections import Counter, defaultdict
 from datetime import date
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from clearing.forward import facts
-from clearing.forward.checks import Checks, Legs
+from clearing.forward.checks import Checks, Legs, Source
+from clearing.forward.closing import LEG_COST, Closing
 from clearing.forward.day_index import DayIndex, add_to_sums
 from clearing.forward.facts import Leg
-from clearing.forward.matching import Deal, Matching
+from clearing.forward.matching import Deal
 from clearing.forward.views import OwnView
 from clearing.registry.daily import Daily, DayDropped
 from clearing.registry.rights import BorderRightsSet
 from clearing.registry.units import AvailabilityDeclared, CapacityReserved, UnitRegistered
 from clearing.reserves.facts import TenderAwarded
+from clearing.sizes import slice_cost
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
@@ -23,10 +25,11 @@ from wattbook.in_force import InForce
 from wattbook.messages import forward as messages
 from wattbook.paging import Rows
 from wattbook.participants import RolesSet
-from wattbook.segments import Decision, Stamp, answers, applies, decides
+from wattbook.segments import Conclusion, Decision, Pace, Paused, Stamp, answers, applies, prepares
 from wattbook.units import NEVER, limit_kw
 
 _RULE = "Market Design 4.3"
+_LINE_COST, _SLOT_COST = 20, 2  # in about microseconds
 
 
 class BilateralDay(Struct):
@@ -37,6 +40,7 @@ class BilateralDay(Struct):
 
 class BilateralsState(Struct):
     days: dict[date, BilateralDay] = {}
+    closing: facts.BilateralsClosing | None = None
 
 
 class BilateralRegister(Daily[BilateralsState]):
@@ -51,6 +55,7 @@ class BilateralRegister(Daily[BilateralsState]):
         super().restored()
         days = self.state.days.items()
         self._indexes = {day: DayIndex(self._checks, kept.legs) for day, kept in days}
+        self._closing: Closing | None = None
         self._lines_held: Counter[int] = Counter()
         for _, kept in days:
             self._lines_held.update({who: len(legs) for who, legs in kept.legs.items()})
@@ -67,7 +72,11 @@ class BilateralRegister(Daily[BilateralsState]):
         clock = rules.closes_at if kept.disputed is None else rules.corrections_until
         return self.in_force.calendar.at(day - ONE_DAY, clock)
 
-    def _legs(self, line: messages.BilateralLine, stamp: Stamp) -> Iterator[tuple[date, Leg]]:
+    def _check_open(self, day: date, stamp: Stamp) -> None:
+        if self._on(day).final is not None or stamp.time_ns >= self._closes_ns(day):
+            raise RefusedError("gate_closed", f"registration for {day} has closed", _RULE)
+
+    def _legs(self, line: messages.BilateralLine, stamp: Stamp) -> tuple[date, list[Leg]]:
         who, other = stamp.participant, self._roster.number(line.counterparty)
         assert who is not None
         contract = self.coming(line.contract, stamp)
@@ -78,54 +87,71 @@ class BilateralRegister(Daily[BilateralsState]):
                 raise InputError("only a sale that is not imported can name a unit")
             self._checks.units.find(line.unit, who, contract.zone)
         day, kept = contract.day, self._on(contract.day)
-        if kept.final is not None or stamp.time_ns >= self._closes_ns(day):
-            raise RefusedError("gate_closed", f"registration for {day} has closed", _RULE)
-        for slot in self.slots(contract):
+        self._check_open(day, stamp)
+        slots, border = self.slots(contract), line.border and line.border.upper()
+        for slot in slots:
             if kept.disputed is not None and slot not in kept.disputed.get(who, ()):
                 problem = f"{self.in_force.calendar.name(slot)} has no inconsistency to correct"
                 raise RefusedError("gate_closed", f"registration has closed; {problem}", _RULE)
-            yield day, Leg(other, line.side, slot, line.unit, line.border and line.border.upper())
+        return day, [Leg(other, line.side, slot, line.unit, border) for slot in slots]
 
-    @decides
-    def register(self, request: messages.RegisterBilaterals, stamp: Stamp) -> Decision:
+    @prepares
+    def register(self, request: messages.RegisterBilaterals, stamp: Stamp) -> Paused[Conclusion]:
         who, most = stamp.participant, self.in_force.rules.forward.lines_each
         assert who is not None
         too_many = RefusedError("too_many_contracts", f"you may hold {most:,} lines of one period")
-        days: dict[date, Legs] = {}
-        given = 0
+        days: dict[date, Legs] = defaultdict(dict)
+        given, lines, pace = 0, self._lines_held[who], Pace()
         for line in request.contracts:
-            power_kw = limit_kw(line.quantity)
-            for day, leg in self._legs(line, stamp):
-                if leg in days.setdefault(day, {}):
+            power_kw, (day, legs) = limit_kw(line.quantity), self._legs(line, stamp)
+            new, old = days[day], self._on(day).legs.get(who, {})
+            for leg in legs:
+                if leg in new:
                     name = self.in_force.calendar.name(leg.slot)
                     raise InputError(f"{name} with {line.counterparty!r} is given twice")
-                days[day][leg] = power_kw
-                if (given := given + 1) > most:
-                    raise too_many
-        lines = self._lines_held[who]
-        for day, new in days.items():
-            old = self._on(day).legs.get(who, {})
-            lines += sum((power_kw > 0) - (leg in old) for leg, power_kw in new.items())
+                new[leg] = power_kw
+                lines += (power_kw > 0) - (leg in old)
+            if (given := given + len(legs)) > most:
+                raise too_many
+            if pace.is_due(_LINE_COST + _SLOT_COST * len(legs)):
+                yield
         if lines > most:
             raise too_many
+        decision = Decision()
         for day, new in days.items():
-            self._check_backing(who, day, new)
-        return Decision(
-            [facts.BilateralsRegistered(day, who, list(new.items())) for day, new in days.items()]
-        )
+            yield from self._check_backing(who, day, new, pace)
+            decision.facts.append(facts.BilateralsRegistered(day, who, list(new.items())))
+            if pace.is_due(len(new)):
+                yield
 
-    def _check_backing(self, who: int, day: date, new: Legs) -> None:
+        def conclude(final_stamp: Stamp) -> Decision:
+            for day in days:
+                self._check_open(day, final_stamp)
+            return decision
+
+        return conclude
+
+    def _check_backing(self, who: int, day: date, new: Legs, pace: Pace) -> Paused[None]:
         """Lowering a quantity is always allowed, even if it is still too much."""
         old, index = self._on(day).legs.get(who, {}), self._index(day)
-        raised = (leg.slot for leg, power_kw in new.items() if power_kw > old.get(leg, 0))
-        sums_kw = {slot: index.sums_kw(who, slot) for slot in dict.fromkeys(raised)}
+        yield from index.catch_up(who)
+        sums_kw: dict[int, dict[Source, int]] = {}
+        raised: dict[int, None] = {}
         for leg, power_kw in new.items():
-            if leg.slot in sums_kw:
-                add_to_sums(sums_kw[leg.slot], leg, power_kw - old.get(leg, 0))
-        for slot, sums in sums_kw.items():
-            for limit in self._checks.exceeded(who, slot, sums):
+            if leg.slot not in sums_kw:
+                sums_kw[leg.slot] = index.sums_kw(who, leg.slot)
+            more_kw = power_kw - old.get(leg, 0)
+            add_to_sums(sums_kw[leg.slot], leg, more_kw)
+            if more_kw > 0:
+                raised[leg.slot] = None
+            if pace.is_due(_SLOT_COST):
+                yield
+        for slot in raised:
+            for limit in self._checks.exceeded(who, slot, sums_kw[slot]):
                 problem = f"{self.in_force.calendar.name(slot)}: {limit.complaint}"
                 raise RefusedError(limit.code, problem, _RULE)
+            if pace.is_due(_LINE_COST * len(sums_kw[slot])):
+                yield
 
     def _due(self) -> tuple[int, date]:
         day = next((day for day, kept in self.state.days.items() if kept.final is None), None)
@@ -134,27 +160,30 @@ class BilateralRegister(Daily[BilateralsState]):
     def next_due_ns(self) -> int:
         return min(self._due()[0], super().next_due_ns())
 
+    def midway_since_ns(self) -> int | None:
+        return None if self.state.closing is None else self.state.closing.since_ns
+
     def decide_due(self, stamp: Stamp) -> Decision:
+        if self.state.closing is not None:
+            return self._next_slice(self.state.closing)
         due_ns, day = self._due()
         if due_ns > stamp.time_ns:
             return super().decide_due(stamp)
-        kept, decision, disputed = self._on(day), Decision(), {}
-        matching, is_final = Matching(self._checks, kept.legs), kept.disputed is not None
-        deque(matching.steps, maxlen=0)
-        disputed_slots = matching.disputed()
-        for who, deals in matching.deals().items():
-            disputed[who], view = sorted(disputed_slots.get(who, ())), OwnView(self._checks, who)
-            matches = [
-                view.match(d, matching.declared_kw(d), matching.matched_kw(d)) for d in deals
-            ]
-            problems = [view.problem(each) for each in matching.problems[who]]
-            notice = messages.BilateralsChecked(day, is_final, not disputed[who], matches, problems)
-            decision.notices.append((who, notice))
-        if is_final:
-            validated = facts.BilateralsValidated(day, matching.contracts())
-            decision.facts += [validated, matching.sources(day)]
-        else:
-            decision.facts.append(facts.BilateralsReviewed(day, disputed))
+        kept = self._on(day)
+        is_final, costs = kept.disputed is not None, (LEG_COST * len(n) for n in kept.legs.values())
+        if most_cost := slice_cost(self.in_force.rules, costs):
+            return Decision([facts.BilateralsClosing(day, is_final, stamp.time_ns, most_cost)])
+        return Closing(self._checks, day, kept.legs, is_final).next_slice(None)
+
+    def _next_slice(self, progress: facts.BilateralsClosing) -> Decision:
+        if self._closing is None or self._closing.slices > progress.slices:
+            legs = self._on(progress.day).legs
+            self._closing = Closing(self._checks, progress.day, legs, progress.is_final)
+        # After a restart, the slices that the log has already are worked through again.
+        while self._closing.slices <= progress.slices:
+            decision = self._closing.next_slice(progress.slice_cost)
+        further = replace(progress, slices=progress.slices + 1)
+        decision.facts.append(facts.BilateralsClosed() if self._closing.is_done else further)
         return decision
 
     @answers
@@ -169,12 +198,11 @@ class BilateralRegister(Daily[BilateralsState]):
         legs = self.state.days.setdefault(fact.day, BilateralDay()).legs.setdefault(who, {})
         index = self._indexes[fact.day] = self._index(fact.day)
         self._lines_held[who] -= len(legs)
+        index.note(who, fact.legs)
+        legs.update(fact.legs)
         for leg, power_kw in fact.legs:
-            index.set_leg(who, leg, power_kw)
-            if power_kw:
-                legs[leg] = power_kw
-            else:
-                legs.pop(leg, None)
+            if not power_kw:
+                del legs[leg]
         self._lines_held[who] += len(legs)
 
     @applies
@@ -205,5 +233,15 @@ class BilateralRegister(Daily[BilateralsState]):
 
     @applies
     def validated(self, fact: facts.BilateralsValidated) -> None:
-        final = {(c.seller, c.buyer, c.contract): c.power_kw for c in fact.contracts}
-        self.state.days[fact.day].final = final
+        kept = self.state.days[fact.day]
+        if kept.final is None:
+            kept.final = {}
+        kept.final |= {(c.seller, c.buyer, c.contract): c.power_kw for c in fact.contracts}
+
+    @applies
+    def closing(self, fact: facts.BilateralsClosing) -> None:
+        self.state.closing = fact
+
+    @applies
+    def closed(self, fact: facts.BilateralsClosed) -> None:
+        self.state.closing = self._closing = None

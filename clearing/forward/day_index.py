@@ -1,7 +1,7 @@
 """A day's bilateral contracts by slot and by parties, so that no request reads them all."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 from typing import TypeAlias
 
 from sortedcontainers import SortedDict
@@ -10,12 +10,14 @@ from clearing.forward.checks import Checks, Legs, Source, sources_of
 from clearing.forward.facts import Leg
 from clearing.forward.matching import Deal, Matching, Problem, deal_of
 from clearing.listing import from_key
+from wattbook.segments import Paused, without_pauses
 
 # By slot, the kW that the seller and the buyer have registered.
 _Declared: TypeAlias = dict[int, list[int]]
 # Each participant's legs, with their kW and their numbers in the order of registration.
-_Numbered: TypeAlias = dict[int, dict[Leg, tuple[int, int]]]
+Numbered: TypeAlias = dict[int, dict[Leg, tuple[int, int]]]
 Place: TypeAlias = tuple[int, int, int]
+_LEGS_BETWEEN_PAUSES = 200
 
 
 def add_to_sums(sums_kw: dict[Source, int], leg: Leg, more_kw: int) -> None:
@@ -28,14 +30,14 @@ def add_to_sums(sums_kw: dict[Source, int], leg: Leg, more_kw: int) -> None:
 class SlotMatching(Matching):
     """Of one slot's contracts as they were when it was made, however long it takes."""
 
-    def __init__(self, checks: Checks, numbered: _Numbered) -> None:
+    def __init__(self, checks: Checks, numbered: Numbered) -> None:
         self._numbered = {who: dict(legs) for who, legs in numbered.items()}
         super().__init__(checks, {})
 
-    def _work_out(self) -> Iterator[None]:
+    def _work_out(self) -> Iterator[int]:
         for who, legs in self._numbered.items():
             self._standing[who] = {leg: power_kw for leg, (power_kw, _) in legs.items()}
-            yield
+            yield len(legs)
         yield from super()._work_out()
 
     def place(self, who: int, problem: Problem) -> Place:
@@ -45,20 +47,42 @@ class SlotMatching(Matching):
 
 
 class DayIndex:
+    """It is behind by up to a message of each participant, until `catch_up` has run."""
+
     def __init__(self, checks: Checks, registered: dict[int, Legs]) -> None:
         self._checks = checks
         self._numbers = count()
-        self._slots: dict[int, _Numbered] = {}
+        self._slots: dict[int, Numbered] = {}
         self._sums_kw: dict[tuple[int, int], dict[Source, int]] = {}  # by participant and slot
         # By seller and buyer, and once more under each of the two.
         self._pairs: dict[tuple[int, int], _Declared] = {}
         self._pairs_of: dict[int, SortedDict[tuple[int, int], _Declared]] = {}
         self.matchings: dict[int, SlotMatching] = {}  # kept until their slots change
+        self._behind: dict[int, Iterator[tuple[Leg, int]]] = {}
         for who, legs in registered.items():
             for leg, power_kw in legs.items():
-                self.set_leg(who, leg, power_kw)
+                self._set_leg(who, leg, power_kw)
 
-    def set_leg(self, who: int, leg: Leg, power_kw: int) -> None:
+    def note(self, who: int, legs: list[tuple[Leg, int]]) -> None:
+        without_pauses(self.catch_up(who))
+        self._behind[who] = iter(legs)
+
+    def catch_up(self, who: int) -> Paused[None]:
+        while who in self._behind:
+            piece = list(islice(self._behind[who], _LEGS_BETWEEN_PAUSES))
+            for leg, power_kw in piece:
+                self._set_leg(who, leg, power_kw)
+            if len(piece) < _LEGS_BETWEEN_PAUSES:
+                del self._behind[who]
+            else:
+                yield
+
+    def catch_up_with_all(self) -> Paused[None]:
+        for who in list(self._behind):
+            yield from self.catch_up(who)
+            yield
+
+    def _set_leg(self, who: int, leg: Leg, power_kw: int) -> None:
         legs = self._slots.setdefault(leg.slot, {}).setdefault(who, {})
         old_kw, number = legs.get(leg) or (0, next(self._numbers))
         if power_kw == old_kw:

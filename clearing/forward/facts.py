@@ -9,7 +9,7 @@ from wattbook.log import Fact
 from wattbook.messages.base import SideName
 
 
-class Bilateral(Struct, frozen=True, array_like=True):
+class Bilateral(Struct, frozen=True, array_like=True, gc=False):
     seller: int
     buyer: int
     contract: int  # a single period's key
@@ -17,13 +17,13 @@ class Bilateral(Struct, frozen=True, array_like=True):
 
 
 class BilateralsValidated(Fact):
-    """The contracts that stand for a delivery day, logged once, at the deadline."""
+    """The contracts that stand for a delivery day, logged at the deadline, perhaps in parts."""
 
     day: date
     contracts: list[Bilateral]
 
 
-class Leg(Struct, frozen=True, array_like=True):
+class Leg(Struct, frozen=True, array_like=True, gc=False):
     """One participant's side of a contract in one of the market's shortest periods."""
 
     counterparty: int
@@ -44,6 +44,20 @@ class BilateralsReviewed(Fact):
 
     day: date
     disputed: dict[int, list[int]]
+
+
+class BilateralsClosing(Fact):
+    """The gate or the deadline has come, and so many slices of its work are done."""
+
+    day: date
+    is_final: bool
+    since_ns: int
+    slice_cost: int
+    slices: int = 0
+
+
+class BilateralsClosed(Fact):
+    """That was the last slice."""
 
 
 class SourcesValidated(Fact):

@@ -1,13 +1,12 @@
 """The part of each bilateral contract that both sides have registered, and that is backed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
 from clearing.forward.checks import Checks, Legs
-from clearing.forward.facts import Bilateral, Leg, SourcesValidated
+from clearing.forward.facts import Leg
 from clearing.registry.daily import Profile, add_power
 from wattbook.units import power_text
 
@@ -40,9 +39,10 @@ def _add_by_deal(sides: Sides, participant: int, legs: Legs) -> None:
 
 
 class Matching:
-    """Some slots' contracts as they would stand now. No slot has any bearing on another.
+    """A slot's contracts as they would stand now. No slot has any bearing on another.
 
-    Its figures are ready once `steps` is exhausted. A step takes one participant's legs.
+    Its figures are ready once `steps` is exhausted. A step takes one participant's legs, and
+    gives their number.
     """
 
     def __init__(self, checks: Checks, registered: dict[int, Legs]) -> None:
@@ -53,10 +53,10 @@ class Matching:
         self._standing = registered
         self.steps = self._work_out()
 
-    def _work_out(self) -> Iterator[None]:
+    def _work_out(self) -> Iterator[int]:
         for who, legs in self._standing.items():
             _add_by_deal(self.declared, who, legs)
-            yield
+            yield len(legs)
         # A cut purchase no longer backs its buyer's sales, so cuts are followed down the chain.
         # A ring of producers could shrink by a kW a round: in the end, each has only its units.
         in_ring: set[tuple[int, int]] = set()
@@ -70,20 +70,20 @@ class Matching:
                     for leg, check, limit in cuts
                 )
                 _add_by_deal(self._backed, who, backed[who])
-                yield
+                yield len(legs)
             for who, legs in self._standing.items():
                 standing[who] = part = self._matched_part(who, backed[who])
                 has_changed |= part != legs
                 if rounds >= _PATIENT_ROUNDS:
                     in_ring |= {(who, leg.slot) for leg in legs if legs[leg] != part[leg]}
-                yield
+                yield len(legs)
             if not has_changed:
                 break
             self._standing = standing
         for who, legs in self._standing.items():
             if set(self._checks.roster.roles(who)) == {"trader"}:
                 self.problems[who] += _open_positions(legs)
-            yield
+            yield len(legs)
 
     def declared_kw(self, deal: Deal) -> tuple[int, int]:
         """By the seller, and by the buyer."""
@@ -102,42 +102,20 @@ class Matching:
             left_kw[deal] -= part_kw
         return part
 
-    def deals(self) -> dict[int, list[Deal]]:
-        """By each participant that either side has named."""
-        deals = defaultdict(list)
-        for deal in sorted(self.declared["sell"] | self.declared["buy"]):
-            for party in deal[:2]:
-                deals[party].append(deal)
-        return deals
+    def deals(self) -> Iterable[Deal]:
+        """All that either side has named."""
+        return self.declared["sell"] | self.declared["buy"]
 
-    def disputed(self) -> dict[int, set[int]]:
-        """Each participant's slots with a mismatch, or a failed check on either side."""
-        failed = {(who, each.slot) for who, problems in self.problems.items() for each in problems}
-        slots = defaultdict(set)
-        for deal in self.declared["sell"] | self.declared["buy"]:
-            seller, buyer, slot = deal
-            is_mismatched = max(self.declared_kw(deal)) != self.matched_kw(deal)
-            if is_mismatched or (seller, slot) in failed or (buyer, slot) in failed:
-                slots[seller].add(slot)
-                slots[buyer].add(slot)
-        return slots
+    def standing_kw(self, who: int, leg: Leg) -> int:
+        return self._standing[who][leg]
 
-    def contracts(self) -> list[Bilateral]:
-        matched = ((deal, self.matched_kw(deal)) for deal in sorted(self._backed["sell"]))
-        return [Bilateral(*deal, power_kw) for deal, power_kw in matched if power_kw]
-
-    def sources(self, day: date) -> SourcesValidated:
-        fact = SourcesValidated(day, {}, {})
-        for who, legs in self._standing.items():
-            for leg, power_kw in legs.items():
-                if leg.unit is not None:
-                    add_power(fact.units.setdefault(leg.unit, {}), leg.slot, power_kw)
-                if leg.border is not None:
-                    add_power(fact.imported.setdefault(who, {}), leg.slot, _sold(leg, power_kw))
-        return fact
+    def is_disputed(self, deal: Deal) -> bool:
+        """Is there a mismatch, or a failed check on either side?"""
+        is_mismatched = max(self.declared_kw(deal)) != self.matched_kw(deal)
+        return is_mismatched or any(self.problems.get(party) for party in deal[:2])
 
 
-def _sold(leg: Leg, power_kw: int) -> int:
+def sold_kw(leg: Leg, power_kw: int) -> int:
     return power_kw if leg.side == "sell" else -power_kw
 
 
@@ -145,7 +123,7 @@ def _open_positions(legs: Legs) -> Iterator[Problem]:
     net: Profile = {}
     for leg, power_kw in legs.items():
         if leg.border is None:
-            add_power(net, leg.slot, _sold(leg, power_kw))
+            add_power(net, leg.slot, sold_kw(leg, power_kw))
     for slot, net_kw in sorted(net.items()):
         if net_kw:
             words = f"a trader's contracts must sum to zero; net sales are {power_text(net_kw)} MW"

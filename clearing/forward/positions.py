@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from datetime import date
-from functools import cache
+from functools import cache, partial
 from typing import TypeAlias
 
 from msgspec import Struct
@@ -10,13 +10,12 @@ from msgspec import Struct
 from clearing.auction.facts import AuctionCleared
 from clearing.context import Context
 from clearing.forward import facts
-from clearing.listing import Listing, Section
 from clearing.registry.daily import Daily, Profile, add_power, period_of
 from clearing.registry.units import Unit, Units
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.messages import forward as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.records import Side
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER, limit_kw, power_text
@@ -25,6 +24,8 @@ _RULE = "Market Design 6.6"
 _DAYS_AHEAD = 5  # as far as the intraday market keeps positions
 # A unit's kW in a slot. Injection is positive.
 Outputs: TypeAlias = Callable[[Unit, int], int]
+# The intraday net sales that some outputs rest on, by participant and period.
+IntradayRead: TypeAlias = dict[tuple[int, Contract], int]
 
 
 class PositionsDay(Struct):
@@ -91,16 +92,21 @@ class Positions(Daily[PositionsState]):
             rest_kw -= extra_kw
         return shares
 
-    def outputs(self) -> Outputs:
+    def outputs(self, intraday_read: IntradayRead | None = None) -> Outputs:
         """For one decision: it works out an owner's units together, and then remembers them."""
-        owners_kw = cache(self._outputs_kw)
+        owners_kw = cache(partial(self._outputs_kw, {} if intraday_read is None else intraday_read))
         return lambda unit, slot: owners_kw(unit.owner, slot)[unit.name]
 
-    def _outputs_kw(self, who: int, slot: int) -> dict[str, int]:
+    def has_moved(self, intraday_read: IntradayRead) -> bool:
+        now_kw = self._context.intraday_net_sold
+        return any(now_kw(*place) != [power_kw] for place, power_kw in intraday_read.items())
+
+    def _outputs_kw(self, intraday_read: IntradayRead, who: int, slot: int) -> dict[str, int]:
         """Net purchases fill a participant's loads as sales fill its units."""
         outputs_kw, period = self.unit_positions_kw(who, slot), period_of(slot)
         if loads := self._units.owned(who, period.zone, loads=True):
             (intraday_kw,) = self._context.intraday_net_sold(who, period)
+            intraday_read[who, period] = intraday_kw
             bought_kw = sum(outputs_kw.values()) - self.domestic_kw(who, slot) - intraday_kw
             for load in loads:
                 available_kw = self._units.available_kw(load, slot)
@@ -119,7 +125,7 @@ class Positions(Daily[PositionsState]):
         self.check_kept(query.day, stamp)
         reply = messages.PositionList(self._context.roster.name(who), [])
         rows = self._rows(who, query.day, *cursor_numbers(query))
-        return Listing(reply, query.limit, positions=rows)
+        return Rows(reply, "positions", rows, query.limit)
 
     def _rows(self, who: int, day: date, first_slot: int) -> Section:
         calendar = self.in_force.calendar

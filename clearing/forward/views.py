@@ -4,14 +4,15 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
 from heapq import merge
+from itertools import chain
 
 from clearing.forward.checks import Checks
 from clearing.forward.day_index import DayIndex, Place, SlotMatching
 from clearing.forward.matching import Deal, Problem
-from clearing.listing import Listing, Section, cursor_of, from_position
+from clearing.listing import cursor_of, from_position
 from wattbook.memo import Memo
 from wattbook.messages import forward as messages
-from wattbook.paging import cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.units import KW_PER_MW
 
 _CONTRACTS, _PROBLEMS = range(2)
@@ -42,7 +43,7 @@ class OwnView:
 
     def listing(
         self, query: messages.ListBilaterals, index: DayIndex, final: dict[Deal, int] | None
-    ) -> Listing:
+    ) -> Rows:
         section, *numbers = cursor_numbers(query, 4)
         first, reply = (numbers[0], numbers[1], numbers[2]), messages.Bilaterals(query.day, [], [])
         contracts: Section = ()
@@ -57,7 +58,8 @@ class OwnView:
             problems = self._problems(index, matchings, (0, 0, 0))
         else:
             problems = self._problems(index, matchings, first)
-        return Listing(reply, query.limit, contracts=contracts, problems=problems)
+        contracts = chain(index.catch_up_with_all(), contracts)
+        return Rows(reply, "contracts", contracts, query.limit, problems=problems)
 
     def _final(self, index: DayIndex, final: dict[Deal, int], first: Deal) -> Section:
         for deal, declared_kw in index.deals(self._who, first):
@@ -79,12 +81,12 @@ class OwnView:
         by_slot = []
         for slot in index.slots_of(self._who):
             yield from _pauses(matchings[slot])
-            by_slot.append(self._slot_problems(matchings[slot], first))
+            by_slot.append(self.slot_problems(matchings[slot], first))
         for place, problem in merge(*by_slot):
             yield cursor_of(_PROBLEMS, *place), self.problem(problem)
 
-    def _slot_problems(
-        self, matching: SlotMatching, first: Place
+    def slot_problems(
+        self, matching: SlotMatching, first: Place = (0, 0, 0)
     ) -> Iterator[tuple[Place, Problem]]:
         problems, place = matching.problems.get(self._who, []), partial(matching.place, self._who)
         for _, problem in from_position(problems, bisect_left(problems, first, key=place)):

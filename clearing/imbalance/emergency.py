@@ -6,13 +6,13 @@ from datetime import datetime
 from msgspec import Struct
 from msgspec.structs import replace
 
-from clearing.listing import Listing, Section, cursor_of, from_position
+from clearing.listing import cursor_of, from_position
 from clearing.notices.addresses import Announced
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages import metering as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import (
     DAY_NS,
@@ -136,7 +136,7 @@ class Emergencies(Segment[EmergenciesState]):
     def list_prices(self, query: messages.ListAdministeredPrices, stamp: Stamp) -> Rows:
         zone, second = cursor_numbers(query, 2)
         rows = self._rows((zone, second * SECOND_NS), stamp.time_ns - REACH_NS)
-        return Listing(messages.AdministeredPrices([]), query.limit, prices=rows)
+        return Rows(messages.AdministeredPrices([]), "prices", rows, query.limit)
 
     def _rows(self, first: tuple[int, int], since_ns: int) -> Section:
         spans = self.state.spans  # which is replaced, and never changed

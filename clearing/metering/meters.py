@@ -11,7 +11,7 @@ from hashlib import blake2b
 from msgspec import Struct
 from sortedcontainers import SortedDict
 
-from clearing.listing import Listing, Section, cursor_of, day_of_cursor, from_key
+from clearing.listing import cursor_of, day_of_cursor, from_key
 from clearing.metering.facts import MeterDataReceived, MeteringRequired, MeterMonthClosed
 from clearing.metering.gaps import MeterKey, days_of, name_gaps, periods_in
 from wattbook.calendar import checked_day
@@ -21,7 +21,7 @@ from wattbook.log import Fact, encode
 from wattbook.messages import metering as messages
 from wattbook.messages.forward import RegisterUnit
 from wattbook.meter_energy import reading_wh
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MINUTE_NS, NEVER
@@ -231,7 +231,7 @@ class Meters(Segment[MetersState]):
             for gap in self._gaps(month, stamp.time_ns, first, who):
                 yield gap and self._row(gap, reply.count)
 
-        return Listing(reply, query.limit or MAX_LISTED_GAPS, gaps=rows())
+        return Rows(reply, "gaps", rows(), query.limit or MAX_LISTED_GAPS)
 
     def _row(self, gap: _Gap, count: int) -> tuple[str, str]:
         (participant, zone, day), _ = gap

@@ -14,9 +14,11 @@ from wattbook.messages.base import SideName
 from wattbook.messages.forward import BilateralLine
 from wattbook.participants import Roster
 from wattbook.rulebook import check_eic
+from wattbook.segments import Pace, Paused
 from wattbook.units import FIRST_NS, LAST_NS, MINUTE_NS
 
 MAX_POINTS = 20_000
+_SERIES_COST = 500  # in about microseconds
 _QUANTITY = re.compile(r"\+?([0-9]{1,9}(\.[0-9]{0,9})?|\.[0-9]{1,9})")
 Ids = dict[tuple[str, str], int]
 
@@ -87,14 +89,14 @@ class ScheduleReader:
             for number, zone in enumerate(calendar.rules.zones)
         }
 
-    def lines(self, root: cim.Element) -> list[BilateralLine]:
+    def lines(self, root: cim.Element) -> Paused[list[BilateralLine]]:
         if _look_up(root, "sender_MarketParticipant.mRID", self._parties) != self._sender:
             raise DocumentError(f"sender_MarketParticipant.mRID must be yours, {self.sender_id[0]}")
         _read_id(root, "receiver_MarketParticipant.mRID")
         _read_id(root, "domain.mRID")
         whole_day = self._whole_day(root)
         lines: list[BilateralLine] = []
-        seen = set()
+        seen, pace = set(), Pace()
         for series in cim.children(root, "TimeSeries"):
             name = cim.text(series, "mRID")[:60]
             try:
@@ -111,6 +113,8 @@ class ScheduleReader:
                 raise DocumentError(f"series {name!r}: {error}") from None
             if len(lines) > MAX_POINTS:
                 raise DocumentError(f"a schedule may have at most {MAX_POINTS:,} points")
+            if pace.is_due(_SERIES_COST):
+                yield
         if not lines:
             raise DocumentError("the schedule has no TimeSeries")
         return lines
@@ -145,9 +149,10 @@ class ScheduleReader:
             raise DocumentError(f"curveType must be A01 or A03, not {curve_type[:10]!r}")
         day_start_ns, day_end_ns = self._calendar.start_ns(day), self._calendar.end_ns(day)
         reached_ns = day_start_ns
-        periods = [
-            (cim.read_interval(p, "timeInterval"), p) for p in cim.children(series, "Period")
-        ]
+        elements = cim.children(series, "Period")
+        if len(elements) > day.quarters:
+            raise DocumentError("a Period overlaps another, or lies outside the day")
+        periods = [(cim.read_interval(each, "timeInterval"), each) for each in elements]
         for (start_ns, end_ns), period in sorted(periods, key=lambda each: each[0]):
             if start_ns < reached_ns or end_ns > day_end_ns:
                 raise DocumentError("a Period overlaps another, or lies outside the day")

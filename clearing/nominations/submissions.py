@@ -4,15 +4,27 @@ import hashlib
 from typing import TYPE_CHECKING
 
 from clearing.context import Context
+from clearing.forward.bilaterals import BilateralRegister
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import RulesAdopted
 from wattbook.messages.forward import RegisterBilaterals
 from wattbook.messages.nominations import ScheduleAcknowledged, SubmitSchedule
 from wattbook.participants import ParticipantDescribed, ParticipantRegistered
-from wattbook.segments import Decision, Segment, Stamp, Stateless, applies, decides
+from wattbook.segments import (
+    Conclusion,
+    Decision,
+    Paused,
+    Segment,
+    Stamp,
+    Stateless,
+    applies,
+    prepares,
+)
 
 if TYPE_CHECKING:
     from clearing.nominations.schedule_reader import Parties
+
+_LONG_DOCUMENT = 100_000  # characters, which take about a millisecond to parse
 
 
 class ScheduleSubmissions(Segment[Stateless]):
@@ -30,8 +42,8 @@ class ScheduleSubmissions(Segment[Stateless]):
     ) -> None:
         self.restored()
 
-    @decides
-    def submit(self, request: SubmitSchedule, stamp: Stamp) -> Decision:
+    @prepares
+    def submit(self, request: SubmitSchedule, stamp: Stamp) -> Paused[Conclusion]:
         from clearing.nominations.acknowledgements import Answer, write_acknowledgement
         from clearing.nominations.schedule_reader import Parties, ScheduleReader, heading
         from wattbook import cim
@@ -43,15 +55,35 @@ class ScheduleSubmissions(Segment[Stateless]):
             in_force.calendar, roster, self._parties, roster.subject(None, stamp)
         )
         root = cim.parse(request.document, "Schedule_MarketDocument")
-        document_id, revision, reason = "", None, None
+        if len(request.document) > _LONG_DOCUMENT:
+            yield
+        document_id, revision = "", None
+        registration: Conclusion | str  # or why it is refused
         try:
             document_id, revision = heading(root)
-            decision = self._context.decide(RegisterBilaterals(reader.lines(root)), stamp)
+            lines = yield from reader.lines(root)
+            register = self._context.segment(BilateralRegister).register
+            registration = yield from register(RegisterBilaterals(lines), stamp)
         except (InputError, RefusedError) as error:
-            decision, reason = Decision(), str(error)
-        own_id = hashlib.sha256(f"{stamp}{request.document}".encode()).hexdigest()[:32]
-        answer = Answer(document_id, revision, reason is None, [reason] if reason else [])
-        codes = in_force.rules.nominations
-        document = write_acknowledgement(own_id, stamp.time_ns, codes, reader.sender_id, answer)
-        decision.reply = ScheduleAcknowledged(answer.accepted, reason, document)
-        return decision
+            registration = str(error)
+
+        def conclude(final_stamp: Stamp) -> Decision:
+            decision, reason = _attempt(registration, final_stamp)
+            own_id = hashlib.sha256(f"{final_stamp}{request.document}".encode()).hexdigest()[:32]
+            answer = Answer(document_id, revision, reason is None, [reason] if reason else [])
+            codes, time_ns = in_force.rules.nominations, final_stamp.time_ns
+            document = write_acknowledgement(own_id, time_ns, codes, reader.sender_id, answer)
+            decision.reply = ScheduleAcknowledged(answer.accepted, reason, document)
+            return decision
+
+        return conclude
+
+
+def _attempt(registration: Conclusion | str, stamp: Stamp) -> tuple[Decision, str | None]:
+    """With the reason, if it is refused."""
+    if isinstance(registration, str):
+        return Decision(), registration
+    try:
+        return registration(stamp), None
+    except RefusedError as error:
+        return Decision(), str(error)

@@ -6,7 +6,7 @@ from msgspec import Struct
 from sortedcontainers import SortedDict
 
 from clearing.auction.facts import AuctionCleared
-from clearing.listing import Listing, Section, cursor_of, day_of_cursor, from_key
+from clearing.listing import cursor_of, day_of_cursor, from_key
 from clearing.nominations.facts import (
     Issue,
     Nominated,
@@ -27,7 +27,7 @@ from wattbook.messages.nominations import (
     NominationList,
     NominationStatus,
 )
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.trades import TradeReversed
@@ -176,7 +176,7 @@ class NominationTimeline(Segment[NominationsState]):
         ordinal, market, number = cursor_numbers(query, 3)
         day = day_of_cursor(ordinal)
         first = Issue(max(day, query.day or day), _MARKETS[min(market, 1)], number)
-        return Listing(NominationList([]), query.limit, nominations=self._rows(query, first))
+        return Rows(NominationList([]), "nominations", self._rows(query, first), query.limit)
 
     def _rows(self, query: ListNominations, first: Issue) -> Section:
         for (day, market), document in from_key(self._documents, (first.day, first.market)):

@@ -12,7 +12,7 @@ from sortedcontainers import SortedDict, SortedList
 from clearing.balancing.model import Direction
 from clearing.balancing.tenders import TenderNeed, TenderOffer, award
 from clearing.imbalance.model import Service
-from clearing.listing import Listing, Section, from_key
+from clearing.listing import from_key
 from clearing.metering.facts import MeterMonthClosed
 from clearing.metering.gaps import days_of
 from clearing.notices.addresses import Announced
@@ -23,7 +23,7 @@ from wattbook.calendar import ONE_DAY, Calendar, checked_day
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.messages import reserves as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import (
@@ -287,7 +287,7 @@ class Reserves(Segment[ReservesState]):
     @answers
     def list_tenders(self, query: messages.ListTenders, stamp: Stamp) -> Rows:
         rows = self._rows(stamp, *cursor_numbers(query))
-        return Listing(messages.Tenders([]), query.limit, tenders=rows)
+        return Rows(messages.Tenders([]), "tenders", rows, query.limit)
 
     def _rows(self, stamp: Stamp, first: int) -> Section:
         today, who = self._in_force.calendar.day_of(stamp.time_ns), stamp.participant

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from clearing.balancing.model import Band
 from clearing.commitment.case import Case, Course, Schedule
-from clearing.listing import Listing, Section, from_position
+from clearing.listing import from_position
 from clearing.metering.gaps import periods_in
 from clearing.planning.plans import Plans, in_mw
 from clearing.pool.bids import Standing, pool_case
@@ -22,7 +22,7 @@ from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.log import Fact
 from wattbook.messages import scheduling as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.segments import Decision, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER
 
@@ -222,7 +222,7 @@ class Runs(Daily[RunsState]):
             kept.latest.shortages if kept.latest and who is None else {},
             kept.failure if who is None else None,
         )
-        return Listing(reply, query.limit, units=self._rows(kept, who, *cursor_numbers(query)))
+        return Rows(reply, "units", self._rows(kept, who, *cursor_numbers(query)), query.limit)
 
     def _rows(self, kept: ZoneDay, who: int | None, first: int) -> Section:
         if (latest := kept.latest) is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from msgspec import Struct
 from sortedcontainers import SortedDict
 
-from clearing.listing import Listing, from_key
+from clearing.listing import from_key
 from clearing.settlement.money import amount_of, cents_of
 from risk.funds import EscrowMoved
 from wattbook.in_force import InForce
@@ -95,4 +95,4 @@ class GeneralLedger(Segment[LedgerState]):
             shown = [(name, self._balances[name]) for name in own[first:] if name in self._balances]
         rows = ((name, (name, amount_of(cents))) for name, cents in shown)
         reply = LedgerBalances(self._in_force.rules.currency, {})
-        return Listing(reply, query.limit, balances=rows)
+        return Rows(reply, "balances", rows, query.limit)

@@ -40,7 +40,6 @@ BOUNDED = {
     "get_market": "the rulebook",
     "get_month": "a line for each kind of item, and the first thousand problems",
     "get_timetable": "ten steps",
-    "list_trades": "the latest trades",
 }
 
 
@@ -61,7 +60,7 @@ def test_a_query_for_a_list_is_paged_or_known_to_be_bounded():
             assert not issubclass(query, Paged), query
             if _has_list(inspect.type_info(returned)):
                 unpaged.add(type_name(query))
-    assert unpaged - {"list_contracts", "list_orders", "list_recalls"} == set(BOUNDED)
+    assert unpaged == set(BOUNDED)
 
 
 def _nomination(market, number):

@@ -8,14 +8,10 @@ import pytest
 from clearing.imbalance import facts as month_facts
 from clearing.imbalance.billing import Billing
 from clearing.settlement.business_days import Timetable
-from clearing.sizes import check_size
 from tests.support import crowds
 from tests.support.crowds import ONE, crowded
-from tests.support.market import Market
 from tests.support.work import DAY, add_participant, add_unit, contract, lines_run, stamp_of
-from wattbook.errors import RefusedError
 from wattbook.messages import auction, balancing, forward
-from wattbook.messages.nominations import SubmitSchedule
 
 FEW, MANY = 8, 80
 ALLOWANCE = 1.15
@@ -129,36 +125,3 @@ def test_what_auction_orders_reserve_follows_each_change_to_a_group():
     market.do(auction.CancelAuctionOrders(DAY, ["c"]), "bob")
     assert reserved() == 2 * each
     market.verify()
-
-
-def _line(periods):
-    return forward.BilateralLine("bob", "sell", contract(periods), ONE)
-
-
-def _order(steps):
-    return auction.AuctionOrder("o", "UA-IPS", "buy", [auction.AuctionStep(1, ONE)] * steps)
-
-
-def _bid(periods):
-    return balancing.BalancingBid("G0", contract(periods), "up", [])
-
-
-@pytest.mark.parametrize(
-    ("make", "words"),
-    [
-        (lambda n: forward.RegisterBilaterals([_line("BASE")] * 100 + [_line("H01")] * n), "2,400"),
-        (
-            lambda n: balancing.SubmitBalancingBids([_bid("BASE")] * 200 + [_bid("H01")] * n),
-            "4,800",
-        ),
-        (lambda n: auction.SubmitAuctionOrders(DAY, [_order(1)] * (500 + n)), "500 orders"),
-        (lambda n: auction.SubmitAuctionOrders(DAY, [_order(1200), _order(1200 + n)]), "2,400"),
-        (lambda n: auction.CancelAuctionOrders(DAY, ["o"] * (500 + n)), "500 order ids"),
-        (lambda n: SubmitSchedule(" " * (200_000 + n)), "200,000"),
-    ],
-)
-def test_a_message_over_its_size_is_told_to_come_in_parts(make, words):
-    calendar = Market().exchange.in_force.calendar
-    check_size(make(0), calendar)
-    with pytest.raises(RefusedError, match=f"at most {words}.*several messages"):
-        check_size(make(1), calendar)

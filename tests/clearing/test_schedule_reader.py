@@ -7,6 +7,7 @@ from wattbook import cim
 from wattbook.calendar import Calendar
 from wattbook.participants import ParticipantRegistered, Roster
 from wattbook.rulebook import load_rulebook
+from wattbook.segments import without_pauses
 
 FULL = [(hour, 5) for hour in range(1, 25)]
 GOOD = schedule(FULL)
@@ -20,7 +21,7 @@ def read(document):
     heading(root)
     rules = load_rulebook("ukraine")
     parties = Parties(roster, rules.nominations.national_scheme)
-    return ScheduleReader(Calendar(rules), roster, parties, 0).lines(root)
+    return without_pauses(ScheduleReader(Calendar(rules), roster, parties, 0).lines(root))
 
 
 @pytest.mark.parametrize(
