@@ -28,7 +28,7 @@ from gateway.settings import DEFAULT_HOST, DEFAULT_PORT, TOKEN_FILE, URL_FILE
 from wattbook.errors import InputError
 from wattbook.log import encode
 from wattbook.messages import REQUESTS, type_name
-from wattbook.messages.base import Paged, Request
+from wattbook.messages.base import Paged, Reply, Request
 from wattbook.messages.market_data import Subscribe, Unsubscribe
 from wattbook.messages.session import Login
 from wattbook.messages.times import with_full_times
@@ -119,11 +119,15 @@ def send(request: Request, connection: dict[str, str | None]) -> None:
     async def converse() -> None:
         async with connect(connection) as client:
             reply = await client.request(request)
-        reply.request_id = None
-        with text_output(None) as out:
-            print(msgspec.json.format(encode(reply)).decode(), file=out)
+        print_reply(reply)
 
     asyncio.run(converse())
+
+
+def print_reply(reply: Reply) -> None:
+    reply.request_id = None
+    with text_output(None) as out:
+        print(msgspec.json.format(encode(reply)).decode(), file=out)
 
 
 def _parameter(name: str, info: Any, default: Any, takes: Any = str | None) -> inspect.Parameter:

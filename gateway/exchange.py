@@ -219,16 +219,22 @@ class Exchange:
             decision = self.schedule.postpone(instruction, stamp) or self.decide(instruction, stamp)
             encoded = encode(instruction)
         try:
-            return self._carry_out(encoded, decision, stamp)
+            return self._carry_out(encoded, decision, stamp, read_back=prepared is None)
         except Exception as error:
             raise BrokenStateError(f"{type(instruction).__name__} failed half way") from error
 
-    def _carry_out(self, instruction: bytes, decision: Decision, stamp: Stamp) -> Outcome:
+    def _carry_out(
+        self, instruction: bytes, decision: Decision, stamp: Stamp, read_back: bool
+    ) -> Outcome:
         _, events = self.engine.run(decision.commands, stamp.time_ns)
         swept = self.sweeps.progress(decision.commands)
-        facts = encode([*decision.facts, *swept]) if decision.facts or swept else b""
-        # Apply the facts as recovery will read them, so that the two cannot differ.
-        applied = self._apply_facts(facts, stamp.time_ns)
+        applied = [*decision.facts, *swept]
+        facts = encode(applied) if applied else b""
+        # Apply the facts as recovery will read them, so that the two cannot differ. For a long
+        # request that would double the step, and tests hold the two equal instead.
+        if read_back and facts:
+            applied = self.decode_facts(facts)
+        self._apply_facts(applied, stamp.time_ns)
         self._preparations.outdate(applied, stamp.participant)
         notices = [self._number(*notice, stamp.time_ns) for notice in decision.notices]
         entry = Entry(
@@ -254,14 +260,12 @@ class Exchange:
         numbered = msgspec.structs.replace(message, seq=member.seq, time=time)
         return Notice(participant, member.seq, msgspec.Raw(encode(numbered)))
 
-    def _apply_facts(self, encoded: bytes, time_ns: int) -> list[Fact]:
+    def _apply_facts(self, facts: list[Fact], time_ns: int) -> None:
         self.time_ns = time_ns
-        facts = self.decode_facts(encoded) if encoded else []
         for fact in facts:
             for apply in self._appliers[type(fact)]:
                 apply(fact)
         self._agenda.forget()
-        return facts
 
     def _passed(self, entry: Entry, event_bytes: int) -> None:
         self.last_number, self.time_ns = entry.number, entry.time_ns
@@ -295,7 +299,8 @@ class Exchange:
 
     def _catch_up(self, entry: Entry, events: bytes | bytearray) -> list[Fact]:
         self.engine.apply(bytes(events))
-        facts = self._apply_facts(entry.facts, entry.time_ns)
+        facts = self.decode_facts(entry.facts) if entry.facts else []
+        self._apply_facts(facts, entry.time_ns)
         for notice in notices_of(entry):
             self.engine.core.members[notice.participant].seq = notice.seq
         self._passed(entry, len(events))

@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from clearing.auction.days import Auctions
-from clearing.auction.exposure import Holding, cost_of
+from clearing.auction.exposure import Holding, Needs, cost_of
 from clearing.auction.facts import AuctionInspecting, Entered
 from clearing.auction.inspection import Inspection, parents_first, rejection
 from risk.funds import Funds
@@ -36,6 +36,16 @@ class Rounds:
         self._auctions = auctions
         self._funds = funds
         self._unfinished: _Turn | None = None  # as the last slice left it
+        # By participant: when its last round began, for which day, and what that admitted.
+        self._totals: dict[int, tuple[int, date, Needs]] = {}
+
+    def total(self, day: date, participant: int, since_ns: int) -> Needs:
+        """What its admitted orders need, which must be as the round of that time left them."""
+        kept = self._totals.get(participant)
+        if kept and kept[:2] == (since_ns, day):
+            return kept[2]
+        admitted = self._auctions.admitted_of(day, participant)
+        return Holding(self._auctions.frame(day), admitted).exposure.total
 
     def next_slice(self, before: AuctionInspecting, most_cost: int) -> Slice:
         """Every order that has not been rejected is inspected. Sales are summed too.
@@ -73,7 +83,7 @@ class Rounds:
         self, turn: _Turn, most_cost: int, decision: Decision, progress: AuctionInspecting
     ) -> int:
         """Returns the cost."""
-        day, _, participant = turn.place
+        day, since_ns, participant = turn.place
         inspection = Inspection(self._auctions, self._funds, day, participant, turn.holding)
         changed, cost = [], 0
         while turn.done < len(turn.orders) and cost < most_cost:
@@ -92,4 +102,5 @@ class Rounds:
         decision.notices += inspection.notices
         if is_last:
             progress.offered_kw[participant] = inspection.offered_kw
+            self._totals[participant] = since_ns, day, turn.holding.exposure.total
         return cost + _PARTICIPANT_COST

@@ -7,8 +7,8 @@ from msgspec.structs import replace
 
 from clearing.auction import facts
 from clearing.auction.days import Auctions
-from clearing.auction.exposure import MONEY, Holding, cost_of
-from clearing.auction.facts import AuctionSolved, AuctionStaged, Entered, LargeSale, Stage
+from clearing.auction.exposure import MONEY, cost_of
+from clearing.auction.facts import AuctionSolved, AuctionStaged, LargeSale, Stage
 from clearing.auction.inspection import Inspection, rejection
 from clearing.auction.large_sales import Sellers
 from clearing.auction.results import book_result
@@ -112,10 +112,6 @@ class AuctionTimeline(Segment[TimelineState]):
     def inspected(self, fact: facts.AuctionInspected) -> None:
         self.state.inspecting = None
 
-    def _offered_kw(self, day: date, orders: list[Entered]) -> dict[tuple[str, int], int]:
-        total = Holding(self._auctions.frame(day), orders).exposure.total
-        return {place: power_kw for place, power_kw in sorted(total.items()) if place != MONEY}
-
     def _close(self, day: date, offered_kw: dict[int, int], time_ns: int) -> Decision:
         auction, rules, decision = self._auctions.on(day), self._auctions.rules, Decision()
         cause_for_check = self._sellers.causes_for_checks(time_ns)
@@ -140,10 +136,13 @@ class AuctionTimeline(Segment[TimelineState]):
         return Rows(messages.SaleChecks([]), "checks", rows, query.limit)
 
     def _checks(self, first_day: int, first_place: int) -> Section:
-        auctions = self._auctions
-        for day, auction in sorted(auctions.state.days.items()):
-            if (ordinal := day.toordinal()) < first_day or not auctions.unanswered(day):
+        """Days come in the order in which they were first acted on."""
+        auctions, days = self._auctions, list(self._auctions.state.days.items())
+        ordinals = [day.toordinal() for day, _ in days]
+        for day, auction in days[ordinals.index(first_day) if first_day in ordinals else 0 :]:
+            if not auctions.unanswered(day):
                 continue
+            ordinal = day.toordinal()
             sellers = list(auction.large_sales)
             for place, who in from_position(sellers, first_place if ordinal == first_day else 0):
                 if sale := auctions.unanswered(day).get(who):
@@ -153,7 +152,8 @@ class AuctionTimeline(Segment[TimelineState]):
         auctions, calendar = self._auctions, self._auctions.in_force.calendar
         quantities = {
             calendar.name(auctions.contract(day, *place).key): power_kw / KW_PER_MW
-            for place, power_kw in self._offered_kw(day, auctions.admitted_of(day, who)).items()
+            for place, power_kw in sorted(self._rounds.total(day, who, sale.asked_ns).items())
+            if place != MONEY
         }
         deadline = calendar.local(auctions.on(day).stage.closes_ns)
         return messages.SaleCheck(day, self._roster.name(who), sale.cause, quantities, deadline)

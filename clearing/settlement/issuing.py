@@ -18,7 +18,7 @@ from wattbook.errors import RefusedError
 from wattbook.in_force import InForce, RulesAdopted
 from wattbook.messages import settlement as messages
 from wattbook.messages.settlement import SettledMarket
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MAX_BALANCE, MINUTE_NS, NEVER
@@ -225,13 +225,18 @@ class Issuing(Segment[IssuingState]):
 
     @answers
     def list_objections(self, query: messages.ListObjections, stamp: Stamp) -> Rows:
-        ordinal, market, who = cursor_numbers(query, 3)
-        objections = from_key(self._objections, (day_of_cursor(ordinal), market, who))
-        rows = (
-            (cursor_of(day.toordinal(), *within_day), self._shown(objection))
-            for (day, *within_day), objection in objections
-        )
+        rows = self._objection_rows(*cursor_numbers(query, 3))
         return Rows(messages.Objections([]), "objections", rows, query.limit)
+
+    def _objection_rows(self, ordinal: int, market: int, who: int) -> Section:
+        """Days come in the order in which their first statements fell due."""
+        days, first_day = list(self.state.days), day_of_cursor(ordinal)
+        for day in days[days.index(first_day) if first_day in days else 0 :]:
+            first = (day, market, who) if day == first_day else (day, 0, 0)
+            for (its_day, *within_day), objection in from_key(self._objections, first):
+                if its_day != day:
+                    break
+                yield cursor_of(day.toordinal(), *within_day), self._shown(objection)
 
     def _shown(self, each: facts.ObjectionSet) -> messages.OpenObjection:
         name = self._roster.name(each.participant)

@@ -58,3 +58,10 @@ xmlns="urn:iec62325.351:tc57wg16:451-2:scheduledocument:5:2">
 <measurement_Unit.name>MAW</measurement_Unit.name><curveType>{curve}</curveType>
 <Period><timeInterval>{interval}</timeInterval><resolution>PT60M</resolution>{written}</Period>
 </TimeSeries></Schedule_MarketDocument>"""
+
+
+def joined(schedules):
+    """The first schedule, with the series of all the others too."""
+    series = (each[each.index("<TimeSeries>") : each.rindex("</")] for each in schedules[1:])
+    head, _, tail = schedules[0].rpartition("</")
+    return f"{head}{''.join(series)}</{tail}"

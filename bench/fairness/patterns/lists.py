@@ -10,10 +10,12 @@ from bench.fairness.market import ARENA, BUYER, HOLDER, NEXT_DAY, OPERATOR, SELL
 from bench.fairness.member import Member, frame
 from bench.fairness.patterns.matching import MOST_LOTS, buy, rest_icebergs
 from bench.fairness.scene import Pattern, Scene
+from bench.fairness.schedules import purchases
 from wattbook.messages.access import AddParticipant
 from wattbook.messages.auction import (
     AuctionOrder,
     AuctionStep,
+    CancelAuctionOrders,
     ListAuctionOrders,
     SubmitAuctionOrders,
 )
@@ -22,6 +24,7 @@ from wattbook.messages.control import ListSchedule, SetClock
 from wattbook.messages.forward import BilateralLine, ListBilaterals, RegisterBilaterals
 from wattbook.messages.funds import SetSaleLimit
 from wattbook.messages.market_data import ListTrades
+from wattbook.messages.nominations import SubmitSchedule
 from wattbook.messages.orders import ListOrders
 
 ORDER_ROW = b'"client_order_id"'
@@ -29,6 +32,7 @@ _BILATERAL_ROW, _STEP_ROW, _SCHEDULE_ROW = b'"counterparty"', b'"period"', b'"sc
 _EFFECTIVE_AT = market.OPENING + timedelta(minutes=10)
 _HOURS = 24
 _LOT = Decimal("0.1")
+_SERIES = 400  # of 24 points each, which nearly fill a frame
 _PAGE_ROWS = 1_000
 _RETRY_SECONDS = 0.05
 _find_cursor = re.compile(rb'"next_cursor":"([^"]*)"').search
@@ -199,6 +203,44 @@ async def auction_steps(scene: Scene) -> None:
     await buyer.converse([request] * 10)
 
 
+def _one_step_orders(scene: Scene) -> list[bytes]:
+    """All that a participant may have, in two messages that each nearly fill a frame."""
+    orders = [
+        AuctionOrder(str(n), ZONE, "buy", [AuctionStep(n % _HOURS + 1, _LOT, Decimal(1_000))])
+        for n in range(_step_count(scene))
+    ]
+    halves = orders[::2], orders[1::2]
+    return [frame(SubmitAuctionOrders(NEXT_DAY, half)) for half in halves if half]
+
+
+async def auction_orders(scene: Scene) -> None:
+    buyer = await scene.join(BUYER, "auction_orders", rows=_STEP_ROW)
+    requests = [*_one_step_orders(scene), frame(CancelAuctionOrders(NEXT_DAY))]
+    await scene.begin({"rows": _step_count(scene)})
+    await buyer.converse(requests * 3)
+
+
+async def _hold_both_sides(scene: Scene) -> None:
+    await _hold_steps(scene)
+    seller = await scene.join(SELLER, "auction_orders")
+    # Too little for the TSO to be asked about.
+    steps = [AuctionStep(hour, _LOT, Decimal(1_000)) for hour in range(1, _HOURS + 1)]
+    await seller.ask(SubmitAuctionOrders(NEXT_DAY, [AuctionOrder("sale", ZONE, "sell", steps)]))
+
+
+async def auction_result(scene: Scene) -> None:
+    buyer = await scene.join(BUYER, "auction_result")
+    await _reach(scene, market.on_the_day(market.AUCTION.gate_at), {"auction_result": 1})
+    await scene.heard(buyer, "auction_result", 1)
+
+
+async def submit_schedule(scene: Scene) -> None:
+    buyer = await scene.join(BUYER, "schedule_acknowledged", rows=b'"accepted":true')
+    request = frame(SubmitSchedule(purchases(BUYER, _counterparties(scene)[:_SERIES], NEXT_DAY)))
+    await scene.begin({"rows": 1})
+    await buyer.converse([request] * 5)
+
+
 async def auction_small_changes(scene: Scene) -> None:
     """Once inspections have begun, each change is checked beside all the other steps."""
     operator = await scene.join(OPERATOR)
@@ -233,6 +275,9 @@ PATTERNS = [
     Pattern(list_bilaterals, stock=_hold_bilaterals),
     Pattern(bilaterals_close, stock=_hold_bilaterals),
     Pattern(auction_steps),
+    Pattern(auction_orders),
+    Pattern(auction_result, stock=_hold_both_sides),
+    Pattern(submit_schedule, stock=_add_counterparties),
     Pattern(auction_small_changes, stock=_hold_steps),
     Pattern(list_auction_orders, stock=_hold_steps),
     Pattern(auction_inspection, stock=_hold_steps),
