@@ -7,7 +7,7 @@ import msgspec
 
 from clearing.auction.facts import AuctionSolved, AuctionStaged
 from clearing.auction.worker import clear_encoded
-from gateway.chores import Chore
+from gateway.chores import Chore, in_steps
 from gateway.sequencer import Sequencer
 from gateway.workers import in_worker
 from wattbook.auction import Result
@@ -42,7 +42,7 @@ class Auctioneer(Chore[date]):
     async def do(self, job: date) -> None:
         auctions = self.exchange.auctions
         stage, rules = auctions.on(job).stage, auctions.rules
-        problem = msgspec.msgpack.encode(self.exchange.auction_timeline.problem(job))
+        problem = await in_steps(self.exchange.auction_timeline.encoded_problem(job))
         result = await in_worker(clear_encoded, problem, rules.time_limit_seconds, rules.target_gap)
         self.sequencer.instruct(
             AuctionSolved(job, stage, msgspec.msgpack.decode(result, type=Result))

@@ -231,7 +231,7 @@ class Exchange:
         applied = [*decision.facts, *swept]
         facts = encode(applied) if applied else b""
         # Apply the facts as recovery will read them, so that the two cannot differ. For a long
-        # request that would double the step, and tests hold the two equal instead.
+        # request that would double the step, so its preparation has seen to it.
         if read_back and facts:
             applied = self.decode_facts(facts)
         self._apply_facts(applied, stamp.time_ns)

@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
+import msgspec
 from msgspec.structs import replace
 
 from clearing.auction.days import Auctions
@@ -21,6 +22,7 @@ from wattbook.auction_messages import from_message, step_to_message, to_message
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
+from wattbook.log import encode
 from wattbook.messages import auction as messages
 from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
@@ -40,6 +42,7 @@ from wattbook.segments import (
 
 _STEPS_BETWEEN_PAUSES = 200
 _CONVERSION_COST = 5  # as a multiple of `cost_of`
+_decode_entered = msgspec.json.Decoder(Entered).decode
 
 
 def _rows(orders: Iterable[tuple[int, Entered]]) -> Section:
@@ -106,8 +109,10 @@ class AuctionEntry(Segment[Stateless]):
             entered.append(inspection.admit(each) if is_inspected else each)
             if pace.is_due(cost_of(each)):
                 yield
-        for each in entered:
+        for position, each in enumerate(entered):
             states.append((yield from _showing(each)))
+            # A message leaves out a ratio that is its default object, and no log can hold that.
+            entered[position] = _decode_entered(encode(each))
             if pace.is_due(cost_of(each)):
                 yield
 

@@ -1,8 +1,10 @@
 """An auction's course: inspection, gate, the TSO's confirmation, solving, and perhaps once more."""
 
+from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
-from msgspec import Struct
+from msgspec import Raw, Struct, msgpack
 from msgspec.structs import replace
 
 from clearing.auction import facts
@@ -16,7 +18,7 @@ from clearing.auction.rounds import Rounds
 from clearing.listing import cursor_of, from_position
 from clearing.sizes import slice_cost
 from risk.funds import Funds
-from wattbook.auction import Auction, Capacity
+from wattbook.auction import Auction, Capacity, Order
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
@@ -24,10 +26,11 @@ from wattbook.messages import auction as messages
 from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.records import Action, Command, Reason
-from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
+from wattbook.segments import Decision, Pace, Paused, Segment, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER
 
 _UNCONFIRMED = "sales_unconfirmed", "the TSO has not confirmed that your sales are backed", "3.2.13"
+_HANDOVER_COST = 4  # of an order, in about microseconds
 
 
 class TimelineState(Struct):
@@ -188,20 +191,34 @@ class AuctionTimeline(Segment[TimelineState]):
         return [day for day, auction in days.items() if auction.stage.phase == "solving"]
 
     def problem(self, day: date) -> Auction:
-        """Orders go by their codes, since two participants may use one id."""
-        auction, frame, orders = self._auctions.on(day), self._auctions.frame(day), []
+        return replace(self._market(day), orders=list(self._orders(day)))
+
+    def encoded_problem(self, day: date) -> Paused[bytes]:
+        """As MessagePack. No order can change while the auction is being solved."""
+        market, pace = self._market(day), Pace()
+        orders: list[Any] = []
+        for order in self._orders(day):
+            orders.append(Raw(msgpack.encode(order)))
+            if pace.is_due(_HANDOVER_COST + len(order.steps) // 4):
+                yield
+        return msgpack.encode(replace(market, orders=orders))
+
+    def _orders(self, day: date) -> Iterator[Order]:
+        """They go by their codes, since two participants may use one id."""
+        own = self._auctions.on(day).orders
         for participant, entered in self._auctions.admitted(day):
-            parent = entered.order.parent and str(
-                auction.orders[participant][entered.order.parent].code
-            )
-            orders.append(replace(entered.order, order_id=str(entered.code), parent=parent))
+            parent = entered.order.parent and str(own[participant][entered.order.parent].code)
+            yield replace(entered.order, order_id=str(entered.code), parent=parent)
+
+    def _market(self, day: date) -> Auction:
+        auction, frame = self._auctions.on(day), self._auctions.frame(day)
         capacities = [
             Capacity(frame.zones[contract.zone], frame.zones[to_zone], contract.first, power_kw)
             for key, by_zone in auction.capacities_kw.items()
             for contract in [Contract.from_key(key)]
             for to_zone, power_kw in by_zone.items()
         ]
-        return replace(frame, orders=orders, capacities=capacities)
+        return replace(frame, capacities=capacities)
 
     @decides
     def solved(self, instruction: AuctionSolved, stamp: Stamp) -> Decision:

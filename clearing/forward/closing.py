@@ -20,7 +20,7 @@ from wattbook.segments import Decision
 
 # In about microseconds. See `slice_cost`.
 LEG_COST = 20
-_STEP_COST, _MATCH_COST, _DEAL_COST, _CONTRACT_COST, _NOTICE_COST = 2, 2, 8, 4, 50
+_STEP_COST, _MATCH_COST, _DEAL_COST, _CONTRACT_COST, _NOTICE_COST = 2, 3, 12, 4, 50
 
 
 class Closing:
@@ -68,7 +68,10 @@ class Closing:
             yield from self._tell(who)
         if self._is_final:
             yield from self._name_sources()
-        else:
+        # Freeing them all at once would be the longest step.
+        while self._matchings:
+            yield _STEP_COST * len(self._matchings.popitem()[1].deals())
+        if not self._is_final:
             disputed = {who: sorted(self._disputed[who]) for who in self._rows}
             self._decision.facts.append(facts.BilateralsReviewed(self._day, disputed))
 
@@ -108,7 +111,7 @@ class Closing:
 
     def _tell(self, who: int) -> Iterator[int]:
         view, problems = OwnView(self._checks, who), []
-        for _, problem in merge(*(view.slot_problems(each) for each in self._troubled[who])):
+        for _, problem in merge(*map(view.slot_problems, self._troubled.pop(who, ()))):
             problems.append(view.problem(problem))
             yield _DEAL_COST
         is_consistent = not self._disputed[who]

@@ -1,7 +1,7 @@
 """The part of each bilateral contract that both sides have registered, and that is backed."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
@@ -102,7 +102,7 @@ class Matching:
             left_kw[deal] -= part_kw
         return part
 
-    def deals(self) -> Iterable[Deal]:
+    def deals(self) -> Collection[Deal]:
         """All that either side has named."""
         return self.declared["sell"] | self.declared["buy"]
 

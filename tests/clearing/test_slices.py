@@ -192,6 +192,8 @@ def test_a_prepared_request_is_mostly_pauses_and_logs_the_same(make):
     twin = Exchange()
     twin.recover(exchange.entries)
     assert state_of(twin) == state_of(exchange)
+    listed = (each.answer(auction.ListAuctionOrders(DAY), stamp) for each in (twin, exchange))
+    assert len(set(map(encode, listed))) == 1
 
 
 def _prepared(market, request):
