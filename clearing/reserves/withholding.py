@@ -80,13 +80,15 @@ class Withholding(Segment[WithholdingState]):
                 yield SaleLimitSet(who, slot, limit_kw, "reserves")
 
     def _slots(self, today: date) -> list[int]:
-        rules, slots = self._in_force.rules, []
-        for ahead in range(MAX_DAYS_AHEAD + 1):
-            day, minutes = today + ahead * ONE_DAY, min(rules.period_minutes)
-            count = self._in_force.calendar.period_count(day, minutes)
-            for zone in range(len(rules.zones)):
-                slots += self._units.slots(Contract(zone, day, minutes, 1, count))
-        return slots
+        days = (today + ahead * ONE_DAY for ahead in range(MAX_DAYS_AHEAD + 1))
+        return [slot for day in days for slot in self._slots_on(day)]
+
+    def _slots_on(self, day: date) -> list[int]:
+        rules = self._in_force.rules
+        minutes = min(rules.period_minutes)
+        count = self._in_force.calendar.period_count(day, minutes)
+        whole_days = (Contract(zone, day, minutes, 1, count) for zone in range(len(rules.zones)))
+        return [slot for whole in whole_days for slot in self._units.slots(whole)]
 
     def _limit_kw(self, who: int, period: Contract) -> int | None:
         units, slot = self._units.owned(who, period.zone), period.key
@@ -158,4 +160,7 @@ class Withholding(Segment[WithholdingState]):
 
     @applies
     def positions_moved(self, fact: BilateralsValidated | AuctionCleared) -> None:
-        self.state.reviewed_on = self._last_review = None
+        self.state.reviewed_on = None
+        slots = self._slots_on(fact.day)
+        for who in self.state.last_days:
+            self._moved.setdefault(who, set()).update(slots)

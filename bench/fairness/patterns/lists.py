@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from decimal import Decimal
 
 from bench.fairness import market
@@ -20,7 +20,7 @@ from wattbook.messages.auction import (
     SubmitAuctionOrders,
 )
 from wattbook.messages.base import Request
-from wattbook.messages.control import ListSchedule, SetClock
+from wattbook.messages.control import ChangeRules, ListSchedule, SetClock
 from wattbook.messages.forward import BilateralLine, ListBilaterals, RegisterBilaterals
 from wattbook.messages.funds import SetSaleLimit
 from wattbook.messages.market_data import ListTrades
@@ -30,6 +30,7 @@ from wattbook.messages.orders import ListOrders
 ORDER_ROW = b'"client_order_id"'
 _BILATERAL_ROW, _STEP_ROW, _SCHEDULE_ROW = b'"counterparty"', b'"period"', b'"schedule_id"'
 _EFFECTIVE_AT = market.OPENING + timedelta(minutes=10)
+_EARLY_GATE = time(10, 45)  # the crowd's orders are gone by the usual one
 _HOURS = 24
 _LOT = Decimal("0.1")
 _SERIES = 400  # of 24 points each, which nearly fill a frame
@@ -221,6 +222,8 @@ async def auction_orders(scene: Scene) -> None:
 
 
 async def _hold_both_sides(scene: Scene) -> None:
+    operator = await scene.join(OPERATOR)
+    await operator.ask(ChangeRules(changes={"auction": {"gate_at": _EARLY_GATE.isoformat()}}))
     await _hold_steps(scene)
     seller = await scene.join(SELLER, "auction_orders")
     # Too little for the TSO to be asked about.
@@ -230,7 +233,7 @@ async def _hold_both_sides(scene: Scene) -> None:
 
 async def auction_result(scene: Scene) -> None:
     buyer = await scene.join(BUYER, "auction_result")
-    await _reach(scene, market.on_the_day(market.AUCTION.gate_at), {"auction_result": 1})
+    await _reach(scene, market.on_the_day(_EARLY_GATE), {"auction_result": 1})
     await scene.heard(buyer, "auction_result", 1)
 
 
