@@ -1,39 +1,53 @@
 """An auction's course: inspection, gate, the TSO's confirmation, solving, and perhaps once more."""
 
+from collections.abc import Iterator
 from datetime import date
+from typing import Any
 
+from msgspec import Raw, Struct, msgpack
 from msgspec.structs import replace
 
 from clearing.auction import facts
 from clearing.auction.days import Auctions
-from clearing.auction.exposure import MONEY, Holding
-from clearing.auction.facts import AuctionSolved, AuctionStaged, Entered, LargeSale, Stage
-from clearing.auction.inspection import Inspection, parents_first
+from clearing.auction.exposure import MONEY, cost_of
+from clearing.auction.facts import AuctionSolved, AuctionStaged, LargeSale, Stage
+from clearing.auction.inspection import Inspection, rejection
 from clearing.auction.large_sales import Sellers
 from clearing.auction.results import book_result
-from clearing.listing import Listing, Section, cursor_of, from_position
+from clearing.auction.rounds import Rounds
+from clearing.listing import cursor_of, from_position
+from clearing.sizes import slice_cost
 from risk.funds import Funds
-from wattbook.auction import Auction, Capacity
+from wattbook.auction import Auction, Capacity, Order
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.messages import auction as messages
-from wattbook.paging import Rows, cursor_numbers
+from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.records import Action, Command, Reason
-from wattbook.segments import Decision, Segment, Stamp, Stateless, answers, decides
+from wattbook.segments import Decision, Pace, Paused, Segment, Stamp, answers, applies, decides
 from wattbook.units import KW_PER_MW, MINUTE_NS, NEVER
 
 _UNCONFIRMED = "sales_unconfirmed", "the TSO has not confirmed that your sales are backed", "3.2.13"
+_HANDOVER_COST = 4  # of an order, in about microseconds
 
 
-class AuctionTimeline(Segment[Stateless]):
+class TimelineState(Struct):
+    inspecting: facts.AuctionInspecting | None = None
+
+
+class AuctionTimeline(Segment[TimelineState]):
     def __init__(self, auctions: Auctions, sellers: Sellers, roster: Roster, funds: Funds) -> None:
-        self.state = Stateless()
+        self.state = TimelineState()
         self._auctions = auctions
         self._sellers = sellers
         self._roster = roster
         self._funds = funds
+        self.restored()
+
+    def restored(self) -> None:
+        self._rounds = Rounds(self._auctions, self._funds)
 
     def _due_ns(self, day: date) -> int:
         auction = self._auctions.on(day)
@@ -49,7 +63,12 @@ class AuctionTimeline(Segment[Stateless]):
     def next_due_ns(self) -> int:
         return min(map(self._due_ns, self._auctions.state.days), default=NEVER)
 
+    def midway_since_ns(self) -> int | None:
+        return None if self.state.inspecting is None else self.state.inspecting.since_ns
+
     def decide_due(self, stamp: Stamp) -> Decision:
+        if self.state.inspecting is not None:
+            return self._next_slice(self.state.inspecting)
         day = min(self._auctions.state.days, key=self._due_ns)
         auction = self._auctions.on(day)
         stage = auction.stage
@@ -58,41 +77,43 @@ class AuctionTimeline(Segment[Stateless]):
         if stage.phase == "confirming":
             # Where the TSO is silent, its sale limit has to do, and that has been checked.
             return Decision([AuctionStaged(day, replace(stage, phase="solving"))])
-        decision, offered_kw = self._inspect(day)
-        if stamp.time_ns < stage.closes_ns:
-            decision.facts.append(AuctionStaged(day, replace(stage, is_inspected=True)))
+        start = facts.AuctionInspecting(day, stamp.time_ns)
+        costs = (cost_of(each) for orders in auction.orders.values() for each in orders.values())
+        if slice_cost(self._auctions.in_force.rules, costs):
+            return Decision([start])
+        whole = self._rounds.next_slice(start, NEVER)
+        whole.decision.add(self._after_inspection(start, whole.progress.offered_kw))
+        return whole.decision
+
+    def _next_slice(self, before: facts.AuctionInspecting) -> Decision:
+        most_cost = self._auctions.in_force.rules.limits.on_work["orders_at_once"]
+        decision, progress, is_last = self._rounds.next_slice(before, most_cost)
+        if is_last:
+            decision.facts.append(facts.AuctionInspected())
+            decision.add(self._after_inspection(before, before.offered_kw | progress.offered_kw))
         else:
-            decision.add(self._close(day, offered_kw, stamp.time_ns))
+            decision.facts.append(progress)
         return decision
 
-    def _inspect(self, day: date) -> tuple[Decision, dict[int, int]]:
-        """Every order that has not been rejected is inspected afresh. Sales are summed too."""
-        decision, offered_kw = Decision(), {}
-        for participant, orders in self._auctions.on(day).orders.items():
-            inspection = Inspection(self._auctions, self._funds, day, participant)
-            after = []
-            for entered in parents_first(o for o in orders.values() if o.status != "rejected"):
-                try:
-                    after.append(inspection.admit(entered))
-                except RefusedError as error:
-                    after.append(self._reject(decision, day, participant, entered, error))
-            changed = [each for each in after if each != orders[each.order.order_id]]
-            decision.facts += inspection.facts(changed, [])
-            decision.notices += inspection.notices
-            offered_kw[participant] = inspection.offered_kw
-        return decision, offered_kw
+    def _after_inspection(
+        self, inspection: facts.AuctionInspecting, offered_kw: dict[int, int]
+    ) -> Decision:
+        day, stage = inspection.day, self._auctions.on(inspection.day).stage
+        if inspection.since_ns < stage.closes_ns:
+            return Decision([AuctionStaged(day, replace(stage, is_inspected=True))])
+        return self._close(day, offered_kw, inspection.since_ns)
 
-    def _reject(
-        self, decision: Decision, day: date, participant: int, entered: Entered, error: RefusedError
-    ) -> Entered:
-        order_id = entered.order.order_id
-        notice = messages.AuctionOrderRejected(day, order_id, error.code, error.message, error.rule)
-        decision.notices.append((participant, notice))
-        return replace(entered, status="rejected", refusal=str(error))
+    @applies
+    def inspecting(self, fact: facts.AuctionInspecting) -> None:
+        before = self.state.inspecting or fact
+        earlier = before.rejected if before.participants == fact.participants else []
+        self.state.inspecting = replace(
+            fact, rejected=earlier + fact.rejected, offered_kw=before.offered_kw | fact.offered_kw
+        )
 
-    def _offered_kw(self, day: date, orders: list[Entered]) -> dict[tuple[str, int], int]:
-        total = Holding(self._auctions.frame(day), orders).exposure.total
-        return {place: power_kw for place, power_kw in sorted(total.items()) if place != MONEY}
+    @applies
+    def inspected(self, fact: facts.AuctionInspected) -> None:
+        self.state.inspecting = None
 
     def _close(self, day: date, offered_kw: dict[int, int], time_ns: int) -> Decision:
         auction, rules, decision = self._auctions.on(day), self._auctions.rules, Decision()
@@ -115,13 +136,16 @@ class AuctionTimeline(Segment[Stateless]):
     @answers
     def list_checks(self, query: messages.ListSaleChecks, stamp: Stamp) -> Rows:
         rows = self._checks(*cursor_numbers(query, 2))
-        return Listing(messages.SaleChecks([]), query.limit, checks=rows)
+        return Rows(messages.SaleChecks([]), "checks", rows, query.limit)
 
     def _checks(self, first_day: int, first_place: int) -> Section:
-        auctions = self._auctions
-        for day, auction in sorted(auctions.state.days.items()):
-            if (ordinal := day.toordinal()) < first_day or not auctions.unanswered(day):
+        """Days come in the order in which they were first acted on."""
+        auctions, days = self._auctions, list(self._auctions.state.days.items())
+        ordinals = [day.toordinal() for day, _ in days]
+        for day, auction in days[ordinals.index(first_day) if first_day in ordinals else 0 :]:
+            if not auctions.unanswered(day):
                 continue
+            ordinal = day.toordinal()
             sellers = list(auction.large_sales)
             for place, who in from_position(sellers, first_place if ordinal == first_day else 0):
                 if sale := auctions.unanswered(day).get(who):
@@ -131,7 +155,8 @@ class AuctionTimeline(Segment[Stateless]):
         auctions, calendar = self._auctions, self._auctions.in_force.calendar
         quantities = {
             calendar.name(auctions.contract(day, *place).key): power_kw / KW_PER_MW
-            for place, power_kw in self._offered_kw(day, auctions.admitted_of(day, who)).items()
+            for place, power_kw in sorted(self._rounds.total(day, who, sale.asked_ns).items())
+            if place != MONEY
         }
         deadline = calendar.local(auctions.on(day).stage.closes_ns)
         return messages.SaleCheck(day, self._roster.name(who), sale.cause, quantities, deadline)
@@ -145,10 +170,11 @@ class AuctionTimeline(Segment[Stateless]):
         answered = replace(sale, confirmed=request.confirmed)
         decision = Decision([facts.LargeSaleNoted(day, participant, answered)])
         if not request.confirmed:
-            rejected = [
-                self._reject(decision, day, participant, entered, RefusedError(*_UNCONFIRMED))
-                for entered in self._auctions.admitted_of(day, participant)
-            ]
+            rejected, error = [], RefusedError(*_UNCONFIRMED)
+            for entered in self._auctions.admitted_of(day, participant):
+                after, notice = rejection(day, entered, error)
+                rejected.append(after)
+                decision.notices.append((participant, notice))
             inspection = Inspection(self._auctions, self._funds, day, participant)
             decision.facts += inspection.facts(rejected, [])
             decision.facts.append(self._sellers.suspension(participant, sale.asked_ns))
@@ -165,20 +191,34 @@ class AuctionTimeline(Segment[Stateless]):
         return [day for day, auction in days.items() if auction.stage.phase == "solving"]
 
     def problem(self, day: date) -> Auction:
-        """Orders go by their codes, since two participants may use one id."""
-        auction, frame, orders = self._auctions.on(day), self._auctions.frame(day), []
+        return replace(self._market(day), orders=list(self._orders(day)))
+
+    def encoded_problem(self, day: date) -> Paused[bytes]:
+        """As MessagePack. No order can change while the auction is being solved."""
+        market, pace = self._market(day), Pace()
+        orders: list[Any] = []
+        for order in self._orders(day):
+            orders.append(Raw(msgpack.encode(order)))
+            if pace.is_due(_HANDOVER_COST + len(order.steps) // 4):
+                yield
+        return msgpack.encode(replace(market, orders=orders))
+
+    def _orders(self, day: date) -> Iterator[Order]:
+        """They go by their codes, since two participants may use one id."""
+        own = self._auctions.on(day).orders
         for participant, entered in self._auctions.admitted(day):
-            parent = entered.order.parent and str(
-                auction.orders[participant][entered.order.parent].code
-            )
-            orders.append(replace(entered.order, order_id=str(entered.code), parent=parent))
+            parent = entered.order.parent and str(own[participant][entered.order.parent].code)
+            yield replace(entered.order, order_id=str(entered.code), parent=parent)
+
+    def _market(self, day: date) -> Auction:
+        auction, frame = self._auctions.on(day), self._auctions.frame(day)
         capacities = [
             Capacity(frame.zones[contract.zone], frame.zones[to_zone], contract.first, power_kw)
             for key, by_zone in auction.capacities_kw.items()
             for contract in [Contract.from_key(key)]
             for to_zone, power_kw in by_zone.items()
         ]
-        return replace(frame, orders=orders, capacities=capacities)
+        return replace(frame, capacities=capacities)
 
     @decides
     def solved(self, instruction: AuctionSolved, stamp: Stamp) -> Decision:
