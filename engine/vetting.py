@@ -3,6 +3,7 @@
 from compiled.jit import kernel, rare
 from engine.books import first_position, terms_of
 from engine.state import MAX_BOOKS_WITH_BLOCKS, NONE, Book, Core, Order
+from engine.work import UNLISTED_WORK
 from risk.checks import PASSED, Verdict, check_money, check_sale, check_standing, escrow_needed
 from wattbook.records import OFF_TICK, TOO_LARGE, Command, Execution, Flag, Flaw, Refusal, Side
 
@@ -141,6 +142,7 @@ def vet_new(
     book, participant = terms_of(core, command.contract, book_row), command.participant
     if book.quarters == 0:
         core.batch.unlisted += 1
+        core.batch.visits += UNLISTED_WORK
         return Refusal.GATE_CLOSED, 0, 0
     if command.execution == Execution.AON and not book.is_block:
         return flawed(Flaw.AON_NOT_BLOCK)

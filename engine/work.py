@@ -7,6 +7,8 @@ from engine.state import Core
 FREE_WORK = 4
 # Looking at a resting order costs far less than trading with it.
 LOOKS_A_TRADE = 4
+# Python looks up in the calendar each contract that has no book.
+UNLISTED_WORK = 15
 
 
 @kernel

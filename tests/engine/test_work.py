@@ -5,7 +5,7 @@ from random import Random
 from engine.state import LevelChange
 from tests.support.market import Market, lines
 from wattbook.messages.orders import CancelOrder, MassQuote, NewBasket, NewOrder, Quote
-from wattbook.records import Command
+from wattbook.records import Action, Command
 
 ANN, BOB, CAT = range(3)
 
@@ -88,3 +88,10 @@ def test_ids_come_and_go_while_their_index_doubles(monkeypatch):
     assert not engine.is_open(BOB, resting[0].encode())
     assert market.sell("ann", closed[-20], 0.1, 50) == [f"rejected {closed[-20]} duplicate_order"]
     assert market.sell("ann", closed[-21], 0.1, 50) == [f"accepted {closed[-21]}"]
+
+
+def test_an_order_for_a_contract_without_a_book_counts_the_look_in_the_calendar():
+    market = Market()
+    order = Command.new(action=Action.NEW, contract=1, client_id=b"a", participant=BOB)
+    entry = market.exchange.trade(bytes(order) * 10, market.exchange.time_ns, budget=32)
+    assert (len(entry.commands) // Command.size, market.exchange.engine.bills) == (2, {BOB: 24})

@@ -3,21 +3,27 @@
 import asyncio
 from collections.abc import Sequence
 
+import numpy as np
 from websockets.frames import Frame, Opcode
 
+from bench.fairness import market
 from bench.fairness.market import ARENA, BUYER, SIDE_BOOK
 from bench.fairness.member import Member, frame
 from bench.fairness.patterns.matching import buy
 from bench.fairness.scene import Pattern, Scene
 from bench.load.wire import masked
 from gateway.settings import Guards
+from wattbook.binary import SUBPROTOCOL
+from wattbook.contracts import DAY_SHIFT
 from wattbook.log import encode
 from wattbook.messages.funds import GetAccount
 from wattbook.messages.orders import NewOrder
+from wattbook.messages.session import Login
 
 _SESSIONS = 8
 _A_WRITE = 10_000
 _ORDERS_A_FRAME = 6_500
+_DAYS_AHEAD = 10
 _BAD_MESSAGES = frame([{"type": "new_order"}] * Guards.frame_messages)
 
 
@@ -62,6 +68,17 @@ async def fragments(scene: Scene) -> None:
 async def rejected_orders(scene: Scene) -> None:
     orders = frame([NewOrder("dear", ARENA, "buy", 999_999, 1)] * scene.size(8_000))
     await _flood(scene, [orders] * 10, "price_out_of_range")
+
+
+async def closed_contracts(scene: Scene) -> None:
+    """Each order names a block on another day, as binary records, so none is in any cache."""
+    orders = market.sells(market.BLOCK_BOOK, market.one_price(scene.size(_A_WRITE)))
+    orders["contract"] += np.arange(_DAYS_AHEAD, _DAYS_AHEAD + len(orders)) << DAY_SHIFT
+    await scene.join(BUYER)
+    sender = await scene.connect(subprotocol=SUBPROTOCOL)
+    await sender.ask(Login(scene.tokens[BUYER]))
+    await scene.begin({"gate_closed": 1})
+    await sender.converse([masked(orders.tobytes(), Opcode.BINARY)] * 10)
 
 
 async def bad_messages(scene: Scene) -> None:
@@ -132,6 +149,7 @@ PATTERNS = [
     Pattern(pings),
     Pattern(fragments),
     Pattern(rejected_orders),
+    Pattern(closed_contracts),
     Pattern(bad_messages),
     Pattern(bad_messages_before_login),
     Pattern(largest_frames),
