@@ -136,7 +136,8 @@ class Exchange:
         # Two instructions decide nothing: they are logged for their time alone.
         self.deciders |= {Tick: [self._decide_due], SetClock: [], Stop: []}
         preparers = {kind: prepare for kind, (prepare,) in self._handlers("prepares").items()}
-        self.deciders |= {kind: [partial(decide_at_once, each)] for kind, each in preparers.items()}
+        for kind, prepare in preparers.items():
+            self.deciders.setdefault(kind, []).insert(0, partial(decide_at_once, prepare))
         grounds = _handled([in_force, roster, auctions, *forward_market], "applies")
         self._preparations = Preparations(preparers, grounds)
         # These read or change what a gate is working on, and so wait while it is midway.
@@ -215,6 +216,8 @@ class Exchange:
             raise MidwayError
         if prepared is not None:
             decision, encoded = prepared.conclude(stamp), prepared.encoded
+            for decide in self.deciders[type(instruction)][1:]:
+                decision.add(decide(instruction, stamp))
         else:
             decision = self.schedule.postpone(instruction, stamp) or self.decide(instruction, stamp)
             encoded = encode(instruction)

@@ -97,7 +97,8 @@ def prepares(method: F) -> F:
 
     Either part may refuse. The work is dropped if the rules, the registry or the participant's
     contracts change during a pause. Time and money move on, so the conclusion checks those again.
-    Its facts are applied as they are, so they must be just as the log will give them back.
+    Its facts are applied as they are, so they must be just as the log will give them back. Other
+    segments' `decides` for the same request come after the conclusion.
     """
     method.duty = "prepares"  # type: ignore[attr-defined]
     return method

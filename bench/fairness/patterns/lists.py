@@ -223,7 +223,9 @@ async def auction_orders(scene: Scene) -> None:
 
 async def _hold_both_sides(scene: Scene) -> None:
     operator = await scene.join(OPERATOR)
-    await operator.ask(ChangeRules(changes={"auction": {"gate_at": _EARLY_GATE.isoformat()}}))
+    # The other zone has no orders, which would call for an additional session.
+    changes = {"gate_at": _EARLY_GATE.isoformat(), "additional_minutes": 0}
+    await operator.ask(ChangeRules(changes={"auction": changes}))
     await _hold_steps(scene)
     seller = await scene.join(SELLER, "auction_orders")
     # Too little for the TSO to be asked about.
