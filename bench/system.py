@@ -11,6 +11,7 @@ from bench.traders import DAILY_SHAPE, MAKERS, TAKERS, Floor, on_tick, usual_pri
 from wattbook.calendar import ONE_DAY, Calendar
 from wattbook.client import Client
 from wattbook.contracts import Contract
+from wattbook.errors import RefusedError
 from wattbook.messages import access, auction, balancing, forward
 from wattbook.messages.base import Request, SideName
 from wattbook.rules.prices import PriceLimits
@@ -56,9 +57,15 @@ class PowerSystem:
             await guest.send(auction.SubmitAuctionOrders(day, [order]))
 
     async def auction(self, day: date) -> auction.AuctionStatus | None:
+        """None if the market has no auctions, or that day's gate passed with no orders."""
         if self._rules.auction is None:
             return None
-        return await self._operator.ask(auction.GetAuction(day), auction.AuctionStatus)
+        try:
+            return await self._operator.ask(auction.GetAuction(day), auction.AuctionStatus)
+        except RefusedError as refusal:
+            if refusal.code != "no_auction":
+                raise
+            return None
 
     async def step(self) -> None:
         """Bid for tomorrow's auction, and for balancing once a day's positions are known."""

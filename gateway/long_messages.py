@@ -15,14 +15,19 @@ class CutShortError(Exception):
 
 
 def send_in_pieces(outbox: Outbox, pieces: Iterator[bytes]) -> Generator[Wait | None, None, int]:
-    """A job that returns how many bytes it sent. The pieces together are one message's JSON."""
+    """A job that returns how many bytes it sent. The pieces together are one message's JSON.
+
+    An empty piece is a place to pause.
+    """
     yield from outbox.long_messages.enter()
     sent_bytes, is_last = 0, False
     try:
         while not (is_last or outbox.is_closed):
             text, is_last = _next_slice(outbox, pieces)
-            is_whole = is_last and not sent_bytes
-            outbox.put(msgspec.Raw(text) if is_whole else Fragment(text, is_last))
+            if is_last and not sent_bytes:
+                outbox.put(msgspec.Raw(text))
+            elif is_last or text:
+                outbox.put(Fragment(text, is_last))
             outbox.lane.turns.wake()
             sent_bytes += len(text)
             if not is_last:

@@ -102,6 +102,14 @@ async def test_it_begins_with_yesterdays_auction_trades_and_balancing(tmp_path):
         await trades_in(demo, 3)
 
 
+async def test_it_opens_after_the_days_auction_gate_with_no_past(tmp_path):
+    clock = datetime.fromisoformat("2026-10-26T20:10+02:00")
+    async with opened(Settings(tmp_path, port=0, clock=clock), 1) as demo:
+        await demo.system.step()
+        assert await demo.system.auction(date(2026, 10, 27)) is None
+        await trades_in(demo, 3)
+
+
 def test_a_taken_port_gives_way_to_any():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]

@@ -105,11 +105,13 @@ async def test_a_frame_with_one_bad_record_is_refused_whole(tmp_path):
 
 
 async def test_the_guards_hold_for_records_too(tmp_path):
-    guards = Guards(frame_messages=20, rate=1, burst=15)
+    guards = Guards(frame_messages=20)
     async with (
         exchange(tmp_path, guards=guards) as service,
         BinaryClient(service.url, await service.add_trader("A")) as client,
     ):
+        bucket = service.server.member_of(0, 0).bucket
+        bucket._clock, bucket._filled_at, bucket.level = lambda: 0, 0, 15
         await client.send(commands(*[GOOD] * 10))
         await client.send(commands(*[GOOD] * 10))
         assert len(await events(client, 10)) == 10

@@ -8,6 +8,7 @@ import pytest
 
 from gateway import book_views, private_feed, sequencer, ticker
 from gateway.decoding import outline_of
+from gateway.long_messages import send_in_pieces
 from gateway.outbox import Deferred
 from gateway.public_feed import MAX_VIEWS
 from gateway.pulse import Pulse
@@ -19,6 +20,7 @@ from tests.support.service import (
     freeze_bucket,
     new_order,
     raw_socket,
+    run_job,
     session_of,
     subscribe,
     until,
@@ -147,6 +149,20 @@ async def test_a_mass_cancel_in_slices_is_answered_once_with_its_whole_count(
     ]
     assert max(len(entry.events) for entry in entries_after(service, before)) <= 100 * Event.size
     assert bucket.level <= 100_000 - 1000
+
+
+@pytest.mark.parametrize(
+    "pieces", [[b"", b"[1,2]"], [b"[1,", b"", b"2]", b""], [b"", b"[1,", b"2]"]]
+)
+async def test_a_message_is_whole_wherever_its_slices_end(service, buyer, monkeypatch, pieces):
+    monkeypatch.setattr("gateway.long_messages._SLICE_SECONDS", -1)
+    outbox = session_of(service, buyer).outbox
+    job = send_in_pieces(outbox, iter(pieces))
+    next(job)
+    outbox.put(b"0")
+    assert run_job(job) == 5
+    assert sorted([await buyer.receive() for _ in range(3)]) == [0, 1, 2]
+    assert await buyer.drain() == []
 
 
 async def test_a_members_views_and_names_are_counted_over_its_sessions(service, monkeypatch):

@@ -8,7 +8,7 @@ from decimal import Decimal
 from bench.fairness import market
 from bench.fairness.market import ARENA, BUYER, HOLDER, NEXT_DAY, OPERATOR, SELLER, ZONE
 from bench.fairness.member import Member, frame
-from bench.fairness.patterns.matching import MOST_LOTS, buy, rest_icebergs
+from bench.fairness.patterns.matching import MOST_LOTS, rest_icebergs, sweeps
 from bench.fairness.scene import Pattern, Scene
 from bench.fairness.schedules import purchases
 from wattbook.messages.access import AddParticipant
@@ -129,7 +129,7 @@ async def _fill_the_tape(scene: Scene) -> None:
     await rest_icebergs(scene, 3 * lots)
     buyer = await scene.join(BUYER, "trade")
     for number in range(3):
-        await buyer.converse([frame(buy(number, lots))])
+        await buyer.converse([sweeps(number, lots)])
     scene.require("trade", 3 * lots)
 
 
