@@ -112,8 +112,9 @@ async def test_the_guards_hold_for_records_too(tmp_path):
     ):
         bucket = service.server.member_of(0, 0).bucket
         bucket._clock, bucket._filled_at, bucket.level = lambda: 0, 0, 15
-        await client.send(commands(*[GOOD] * 10))
-        await client.send(commands(*[GOOD] * 10))
+        cancels = commands(*[{"action": Action.CANCEL, "client_id": b"a"}] * 10)
+        await client.send(cancels)
+        await client.send(cancels)
         assert len(await events(client, 10)) == 10
         with pytest.raises(RefusedError, match="rate_limited") as refusal:
             await client.receive()
