@@ -290,7 +290,8 @@ class Connection(asyncio.Protocol):
         for frame in frames:
             kind = WHOLE_TEXT if type(frame) is bytes else WHOLE_BINARY
             parts += frame_header(kind, len(frame)), frame
-        self._write(b"".join(parts))
+        self._written_bytes += sum(map(len, parts))
+        self._transport.writelines(parts)
 
     def send_fragment(self, text: bytes, is_last: bool) -> None:
         opcode = Opcode.CONT if self._is_in_long_message else Opcode.TEXT

@@ -31,20 +31,31 @@ def _text_frames(messages: Sequence[Written]) -> list[Payload]:
     first = messages[0]
     if len(messages) == 1 and type(first) is not bytes:
         return [encode(first)]
-    frame = b"[%b]" % b",".join([m if type(m) is bytes else encode(m) for m in messages])
-    if len(frame) <= FRAME_BYTES or len(messages) == 1:
-        return [frame]
-    # Even parts by count, which fit unless the messages differ much in size.
-    step = max(len(messages) * FRAME_BYTES // (2 * len(frame)), 1)
-    parts = (messages[at : at + step] for at in range(0, len(messages), step))
-    return [frame for part in parts for frame in _text_frames(part)]
+    frames: list[Payload] = []
+    parts, size = list[bytes](), 0
+    for message in messages:
+        text = message if type(message) is bytes else encode(message)
+        if parts and size + len(text) >= FRAME_BYTES:
+            frames.append(_array(parts))
+            parts, size = [], 0
+        parts += b",", text
+        size += 1 + len(text)
+    return [*frames, _array(parts)]
+
+
+def _array(parts: list[bytes]) -> bytes:
+    """From items that each have a comma before them."""
+    parts[0] = b"["
+    parts.append(b"]")
+    return b"".join(parts)
 
 
 def _mixed_frames(messages: Sequence[Written]) -> list[Payload]:
     frames: list[Payload] = []
     for are_records, run in groupby(messages, key=lambda message: type(message) is memoryview):
         if are_records:
-            records = memoryview(b"".join(cast(Iterator[memoryview], run)))
+            views = cast(list[memoryview], list(run))
+            records = views[0] if len(views) == 1 else memoryview(b"".join(views))
             frames += [records[at : at + FRAME_BYTES] for at in range(0, len(records), FRAME_BYTES)]
         else:
             frames += _text_frames(list(run))

@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 # A batch ends with the step that brings its work to this: orders visited and events written.
 BATCH_WORK = 16_384
-# With this much waiting for the journal, all bulk waits. With the second, no socket is read.
-CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 16 << 20
+# With this much waiting for the journal: patient work pauses; members' bulk does; no socket is read.
+_BUSY_BYTES, CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 4 << 20, 16 << 20
 _BATCH_BYTES = 8_192 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
 
@@ -133,7 +133,7 @@ class Sequencer:
     def _do_what_is_due(self, now_ns: int, urgent_only: bool) -> None:
         """All that must precede an order at this time, and a turn's share of the rest."""
         house, stopwatch, steps = self._house, self.turns.stopwatch, self.exchange.advance(now_ns)
-        while house.has_share and not (urgent_only or self.is_congested):
+        while house.has_share and not urgent_only and self._entry_bytes <= _BUSY_BYTES:
             began = stopwatch()
             if (outcome := next(steps, None)) is None:
                 return
@@ -167,7 +167,7 @@ class Sequencer:
                 self.fail(error)
                 raise
             self.wake()
-            yield self.after_commit if self.is_congested else None
+            yield self.after_commit if self._entry_bytes > _BUSY_BYTES else None
 
     async def work_off(self) -> None:
         """Until all that is due by now is done and durable."""
