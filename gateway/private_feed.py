@@ -16,7 +16,7 @@ EVENTS_A_TURN = 24_000
 # So few are always written at once, whatever the others have used.
 _FEW_EVENTS = 16
 # Python words each rejection, and so a slice with many is shorter.
-_SLICE_BYTES, _SHORT_SLICE_BYTES = 1024 * Event.size, 128 * Event.size
+_SLICE_BYTES, _SHORT_SLICE_BYTES = 1024 * Event.size, 32 * Event.size
 
 
 class PrivateFeed:

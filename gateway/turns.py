@@ -16,6 +16,9 @@ Job: TypeAlias = Iterator[Wait | None]
 
 # What one lane gets of a turn, and what all the lanes that have had to wait get together.
 SHARE_SECONDS, TURN_SECONDS = 0.004, 0.006
+# A reply takes several turns to come round. After a slice this long its lane sits some out, so
+# that nobody waits for more than one such.
+LONG_SLICE_SECONDS, REST_SECONDS = 0.015, 0.010
 SLICE_COST, SLICES_AT_ONCE = 1000, 4
 
 
@@ -49,22 +52,29 @@ class Turns:
 class Lane:
     """One member's jobs, which get a slice each in turn while its share lasts."""
 
-    __slots__ = ("_is_running", "_spent", "_turn", "jobs", "turns")
+    __slots__ = ("_is_running", "_rests_until", "_spent", "_turn", "jobs", "turns")
 
     def __init__(self, turns: Turns) -> None:
         self.jobs = deque[Job]()
         self.turns = turns
         self._turn, self._spent = -1, 0.0
+        self._rests_until = 0.0
         self._is_running = False
 
     @property
     def has_share(self) -> bool:
+        if self._rests_until:
+            if self.turns.stopwatch() < self._rests_until:
+                return False
+            self._rests_until = 0
         return self._turn != self.turns.number or self._spent < SHARE_SECONDS
 
     def spend(self, seconds: float) -> None:
         if self._turn != self.turns.number:
             self._turn, self._spent = self.turns.number, 0.0
         self._spent += seconds
+        if seconds > LONG_SLICE_SECONDS:
+            self._rests_until = self.turns.stopwatch() + REST_SECONDS
 
     def add(self, job: Job) -> None:
         """It starts at once if the lane is idle and its share is not spent."""

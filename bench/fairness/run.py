@@ -22,6 +22,8 @@ from bench.load.servers import ANY_RATE, Target, scratch_folder, serving
 from bench.load.timing import Figures, Say
 from gateway.settings import Guards
 from gateway.watchdog import raise_file_limit
+from persistence.segments import FolderLog, list_segments
+from persistence.snapshots import Snapshots
 from wattbook.client import Client
 from wattbook.errors import WattbookError
 
@@ -60,11 +62,18 @@ def _prepare(data: Path, plan: Plan) -> dict[str, str]:
     return tokens
 
 
-def _copy_durably(source: str, copy: str) -> None:
-    """Pages that were written back later would slow the journal's syncs."""
-    shutil.copy(source, copy)
-    with Path(copy).open("rb") as file:
-        os.fsync(file.fileno())
+def _copy_market(prepared: Path, data: Path) -> None:
+    """Only the log's last segment is written to, so the other large files are shared.
+
+    Writing or freeing them for each pattern would stall the next one's journal.
+    """
+    segments = list_segments(FolderLog(prepared).folder)
+    shared = {*segments[:-1], *Snapshots(prepared).folder.iterdir()}
+
+    def copy(source: str, target: str) -> None:
+        (os.link if Path(source) in shared else shutil.copy)(source, target)
+
+    shutil.copytree(prepared, data, copy_function=copy)
 
 
 def _observe_at_low_priority(window: Window) -> Figures:
@@ -87,6 +96,7 @@ def _try(pattern: Pattern, data: Path, tokens: Mapping[str, str], plan: Plan) ->
         with serving(data, market.RULES, market.OPENING, *ANY_RATE) as target:
             on_uvloop(_stock(pattern.stock, Scene(target, tokens, plan)))
             target.stop()
+    os.sync()
     with quiet_member() as quiet, serving(data, market.RULES, market.OPENING) as target:
         window = Window(pattern, Scene(target, tokens, plan), target, quiet)
         return on_uvloop(window.observe()) if pattern.is_timed else _observe_at_low_priority(window)
@@ -100,7 +110,7 @@ def measure(plan: Plan, patterns: Iterable[Pattern], say: Say, within: Path | No
         say(f"resting {plan.resting:,} orders")
         tokens = _prepare(prepared, plan)
         for pattern in (BASELINE, *patterns):
-            shutil.copytree(prepared, data, copy_function=_copy_durably)
+            _copy_market(prepared, data)
             try:
                 line = _try(pattern, data, tokens, plan)
             except WattbookError as error:

@@ -6,8 +6,8 @@ from compiled.tables import Table
 from gateway.fast.state import END, Desk
 from wattbook.records import Event, Happened
 
-# Python words each rejection.
-REJECTION_COST = 32
+# Python words each rejection, and may have to look in the calendar for it.
+REJECTION_COST = 128
 AS_LOGGED = -1
 
 

@@ -2,7 +2,16 @@
 
 import pytest
 
-from gateway.turns import SHARE_SECONDS, SLICES_AT_ONCE, Errands, Lane, Turns, Turnstile, paced
+from gateway.turns import (
+    LONG_SLICE_SECONDS,
+    SHARE_SECONDS,
+    SLICES_AT_ONCE,
+    Errands,
+    Lane,
+    Turns,
+    Turnstile,
+    paced,
+)
 from tests.support.service import run_job
 
 
@@ -39,6 +48,15 @@ def test_many_jobs_in_one_lane_get_no_more_than_one():
     for name in "abcd":
         lane.add_later(loop.job(name, 9))
     assert [loop.turn() for _ in range(3)] == ["ab", "cd", "ab"]
+
+
+def test_a_lane_sits_out_after_a_long_slice():
+    loop = Loop()
+    lane = Lane(loop.turns)
+    lane.spend(2 * LONG_SLICE_SECONDS)
+    lane.add_later(loop.job("a", 1))
+    Lane(loop.turns).add_later(loop.job("b", 6))
+    assert [loop.turn() for _ in range(4)] == ["bb", "bb", "bb", "a"]
 
 
 def test_errands_keep_their_order_and_one_that_fails_stops_no_other(caplog):

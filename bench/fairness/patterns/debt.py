@@ -12,7 +12,8 @@ from wattbook.messages.base import Request
 from wattbook.messages.orders import CancelOrder, MassCancel
 
 _MOST_SWEEPS = 12
-_DEBT_SECONDS = 0.3
+# The last of the sweeps leaves a debt of about twice this.
+_DEBT_SECONDS = 0.08
 
 
 async def _time_cancel(scene: Scene, member: Member, name: str, request: Request) -> None:

@@ -93,7 +93,7 @@ async def many_icebergs(scene: Scene) -> None:
     await rest_icebergs(scene, 6 * lots)
     buyer = await _buyer_and_seller(scene)
     buys = frame([buy(number, lots) for number in range(6)])
-    await scene.begin({"trade": lots})
+    await scene.begin({"trade": 6 * min(lots, _MOST_TRADES)})
     await buyer.converse([buys])
 
 
