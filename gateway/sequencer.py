@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 # A batch ends with the step that brings its work to this: orders visited and events written.
 BATCH_WORK = 16_384
-# With this much waiting for the journal: patient work pauses; members' bulk does; no socket is read.
+# With this much waiting for the journal, in turn: patient work pauses, then bulk, then all reading.
 _BUSY_BYTES, CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 4 << 20, 16 << 20
 _BATCH_BYTES = 8_192 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
