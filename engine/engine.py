@@ -44,8 +44,9 @@ UNLIMITED = 2**62
 POSITION_DAYS = 8
 LONGEST_DAY_HOURS = 26
 _SMALLEST_INDEX = 1 << 18
-# So many places of a doubling id index are copied for each new id, which bounds how full it gets.
-_PLACES_AN_ID = 16
+# So many places of a doubling id index are copied for each new id. The least bounds how full it
+# gets. More is cheaper, since every id is filed twice meanwhile, but one batch must stay short.
+_LEAST_PLACES_AN_ID, _PLACES_AN_ID, _PLACES_A_BATCH = 16, 256, 1 << 18
 
 
 def load_kernel() -> None:
@@ -53,6 +54,10 @@ def load_kernel() -> None:
     for entry_point in (run_commands, apply_events, stamp_commands, *vars(upkeep).values()):
         if isinstance(entry_point, EntryPoint):
             entry_point.load()
+
+
+def _places_to_copy(ids: int) -> int:
+    return max(_LEAST_PLACES_AN_ID * ids, min(_PLACES_AN_ID * ids, _PLACES_A_BATCH))
 
 
 class Engine:
@@ -119,7 +124,7 @@ class Engine:
             raise ValueError(f"a batch holds at most {MAX_BATCH} commands")
         self._room_for_ids -= count
         if self._room_for_ids < 0:
-            self._make_room_for_ids(count, places=_PLACES_AN_ID * count)
+            self._make_room_for_ids(count, places=_places_to_copy(count))
         done = 0
         rounds: list[bytes] = []
         while True:
@@ -173,7 +178,7 @@ class Engine:
         for start in range(0, len(events), step):
             part = events[start : start + step]
             count = len(part) // Event.size
-            self._make_room_for_ids(count, places=_PLACES_AN_ID * count)
+            self._make_room_for_ids(count, places=_places_to_copy(count))
             applied = apply_events(self.core, in_place(part))
             if change_count := self.core.batch.changes:
                 self._changes.append(bytes(self.core.changes.head(change_count)))
