@@ -72,6 +72,7 @@ def test_a_run_of_changes_to_one_level_leaves_one_record():
 
 def test_ids_come_and_go_while_their_index_doubles(monkeypatch):
     monkeypatch.setattr("engine.engine._SMALLEST_INDEX", 64)
+    monkeypatch.setattr("engine.engine._PLACES_AN_ID", 16)
     random, market = Random(1), Market(limits={"remembered_ids": 20})
     engine, resting, closed, midway = market.exchange.engine, [], [], 0
     for number in range(3000):
