@@ -12,7 +12,8 @@ from cli.options import AsJson
 
 def fairness(
     names: Annotated[
-        list[str] | None, Option("--pattern", help="By default, all. Repeat it for more.")
+        list[str] | None,
+        Option("--pattern", metavar="NAME", help="Of docs/load-testing.md, or all. Repeatable."),
     ] = None,
     resting: Annotated[int, Option(help="Orders that rest as each pattern begins.")] = Plan.resting,
     scale: Annotated[float, Option(help="Each pattern's share of its full size.")] = Plan.scale,

@@ -12,6 +12,7 @@ from wattbook.messages.base import Page, Paged, Reply
 
 # JSON never holds this byte, so it can mark a list's place in an encoded reply.
 GAP = b"\0"
+BAD_CURSOR = "cursor takes the next_cursor of the page before, as it came"
 # Rows, each with the cursor of a page that would start at it. None is a pause: some work was done,
 # and gave no row.
 Section: TypeAlias = Iterable[tuple[int | str, Any] | None]
@@ -83,5 +84,5 @@ def cursor_numbers(query: Paged, count: int = 1) -> list[int]:
         return [0] * count
     parts = query.cursor.split(".")
     if len(parts) != count or not all(p.isascii() and p.isdigit() and len(p) < 19 for p in parts):
-        raise InputError("cursor takes the next_cursor of the page before, as it came")
+        raise InputError(BAD_CURSOR)
     return [int(part) for part in parts]

@@ -80,6 +80,7 @@ async def test_events_past_a_turns_allowance_stay_records_and_read_the_same(serv
             names = "type", "seq", "request_id", "client_order_id", "price", "quantity", "code"
             return kinds, fields(await t.drain(), *names)
 
+    monkeypatch.setattr(private_feed, "EVENTS_A_TURN", 10**6)
     kinds, at_once = await sweep("1", CONTRACT)
     assert Deferred not in kinds and len(at_once) == 3302
     monkeypatch.setattr(private_feed, "EVENTS_A_TURN", 1000)
