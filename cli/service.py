@@ -47,6 +47,9 @@ def serve(
     standby: Annotated[
         bool, Option("--standby", help="Follow the log, and take over when the leader is gone.")
     ] = False,
+    hold: Annotated[
+        bool, Option("--hold", help="Start with the market halted, until the operator resumes it.")
+    ] = False,
     lease_seconds: Annotated[
         float, Option(help="A standby takes over from this server after so long a silence.")
     ] = Settings.lease_seconds,
@@ -120,6 +123,7 @@ def serve(
         clock=None if clock is None else parse_time(clock, "--clock"),
         journal_url=journal,
         standby=standby,
+        hold=hold,
         lease_seconds=lease_seconds,
         tls_certificate=tls_cert,
         tls_key=tls_key,
@@ -157,7 +161,13 @@ def serve(
 
     def ready(started: server.Server) -> None:
         state = "Taking orders" if started.sequencer.is_leader else "Standing by"
+        sequencer = started.sequencer
+        is_in_doubt = sequencer.is_leader and sequencer.is_clock_in_doubt
+        if sequencer.is_leader and (is_in_doubt or hold):
+            state = "Holding the market"
         print(f"{state} at {started.url}", flush=True)
+        if is_in_doubt:
+            print(f"Note: {sequencer.timekeeper.advice(started.exchange.time_ns)}.", flush=True)
 
     server.serve(settings, ready)
 

@@ -7,7 +7,7 @@ from compiled.jit import kernel, rare
 from engine.depth import holds
 from engine.fills import crosses, far_side, is_self_trade
 from engine.ladder import best_level, ladder_row, merit_of
-from engine.lapses import has_lapsed
+from engine.lapses import has_lapsed, is_being_trimmed
 from engine.state import NONE, Core, Order, SelfTrade
 from wattbook.units import MAX_KW
 
@@ -36,7 +36,11 @@ def best_within_limit(core: Core, incoming: Order) -> int:
 
 @kernel
 def is_counterpart(core: Core, resting: Order, incoming: Order) -> bool:
-    return not is_self_trade(core, resting, incoming) and not has_lapsed(core, resting)
+    if is_self_trade(core, resting, incoming) or has_lapsed(core, resting):
+        return False
+    # Whether an own order is past a limit would change with each trade, and spoil the plan.
+    is_own = core.step.meets_lapsed != 0 and resting.participant == incoming.participant
+    return not (is_own and is_being_trimmed(core, incoming.participant))
 
 
 @rare

@@ -1,6 +1,7 @@
 """The intraday market's calendar at work: contracts open, and gates close."""
 
 from collections.abc import Iterator
+from datetime import date
 
 from msgspec import Struct
 from sortedcontainers import SortedList
@@ -15,6 +16,7 @@ from wattbook.in_force import InForce, RulesAdopted
 from wattbook.log import Fact, Tagged
 from wattbook.messages.market_data import ContractInfo, Contracts, ListContracts
 from wattbook.messages.orders import ListOrders
+from wattbook.outages import ClockDoubted, OutageNoted
 from wattbook.paging import Rows, cursor_numbers
 from wattbook.participants import ParticipantRegistered
 from wattbook.records import EVERY_PARTICIPANT, Action, Command, Refusal
@@ -58,6 +60,12 @@ class OverridesSet(Fact):
     overrides: Overrides
 
 
+class OpeningsHeld(Fact):
+    """These days open no earlier than these times, which may be NEVER."""
+
+    not_before_ns: dict[date, int]
+
+
 class OrdersReviewed(Fact):
     pass
 
@@ -68,6 +76,8 @@ class IntradayState(Struct):
     overrides: Overrides = Overrides()
     timetable_changed: bool = False
     needs_review: bool = False  # some resting orders may no longer be allowed
+    not_before_ns: dict[date, int] = {}
+    is_clock_in_doubt: bool = False
 
 
 class Intraday(Segment[IntradayState]):
@@ -86,8 +96,12 @@ class Intraday(Segment[IntradayState]):
         self._follow_rules()
 
     def _follow_rules(self) -> None:
-        self.timetable = Timetable(self._in_force.calendar, self.state.overrides)
         self._engine.configure(self._in_force.rules)
+        self._redraw_timetable()
+
+    def _redraw_timetable(self) -> None:
+        state = self.state
+        self.timetable = Timetable(self._in_force.calendar, state.overrides, state.not_before_ns)
         self._due_ns = None
 
     def next_due_ns(self) -> int:
@@ -119,7 +133,18 @@ class Intraday(Segment[IntradayState]):
     def overrides_set(self, fact: OverridesSet) -> None:
         self.state.overrides = fact.overrides
         self.state.timetable_changed = self.state.needs_review = True
-        self._follow_rules()
+        self._redraw_timetable()
+
+    @applies
+    def openings_held(self, fact: OpeningsHeld) -> None:
+        self.state.not_before_ns, self.state.timetable_changed = fact.not_before_ns, True
+        self._redraw_timetable()
+
+    @applies
+    def clock_judged(self, fact: ClockDoubted | OutageNoted) -> None:
+        is_in_doubt = isinstance(fact, ClockDoubted)
+        self.state.timetable_changed |= is_in_doubt != self.state.is_clock_in_doubt
+        self.state.is_clock_in_doubt = is_in_doubt
 
     @applies
     def standing_set(self, fact: StandingSet) -> None:
@@ -134,7 +159,8 @@ class Intraday(Segment[IntradayState]):
             review = Command.new(action=Action.REVIEW, participant=EVERY_PARTICIPANT)
             return Decision([OrdersReviewed()], bytes(review))
         listed = self.state.listed
-        due = {listing.contract: listing for listing in self.timetable.open_at(stamp.time_ns)}
+        listings = self.timetable.open_at(stamp.time_ns, self.state.is_clock_in_doubt)
+        due = {listing.contract: listing for listing in listings}
         decision = Decision([TimetableFollowed(stamp.time_ns)])
         if closing := sorted(listed.keys() - due.keys()):
             decision.facts.append(ContractsClosed(closing))
@@ -175,6 +201,9 @@ class Intraday(Segment[IntradayState]):
             del self.state.listed[key]
             self._by_delivery.remove(self._place(key))
             self._engine.delist_contract(key)
+
+    def last_listed_day(self) -> date:
+        return Contract.from_key(self._by_delivery[-1][1]).day if self._by_delivery else date.min
 
     def describe(self, listing: Listing) -> ContractInfo:
         calendar, contract = self._in_force.calendar, Contract.from_key(listing.contract)

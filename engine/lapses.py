@@ -1,14 +1,15 @@
 """Orders that a sweep has yet to reach. They have lapsed already, and must not trade."""
 
 from compiled.jit import kernel, rare
-from engine.books import terms_of
+from engine.books import first_position, terms_of
 from engine.fills import cancel, deactivate
 from engine.state import CLAIMS_EACH, Claim, Core, Order
 from engine.vetting import check_form, check_slices, refused
 from engine.work import bill
+from risk.checks import escrow_needed, is_oversold, money_limit_passed
 from wattbook.contracts import ZONE_SHIFT
 from wattbook.log import SYSTEM
-from wattbook.records import EVERY_PARTICIPANT, Action, Flag, Reason, Refusal, Scope
+from wattbook.records import EVERY_PARTICIPANT, Action, Flag, Reason, Refusal, Scope, Side
 
 # The Reason, whether the order is cancelled rather than deactivated, and by which actor.
 Lapse = tuple[int, bool, int]
@@ -45,6 +46,28 @@ def reason_against(core: Core, order: Order) -> Reason:
     return Reason.NONE
 
 
+@rare
+def limit_passed(core: Core, order: Order) -> Reason:
+    """The limit that an active order helps to take its owner past, if there is one."""
+    book = core.books[order.book]
+    if book.barred == Refusal.GATE_CLOSED:
+        return Reason.NONE
+    first = first_position(core, book, order.participant)
+    if order.side == Side.SELL and is_oversold(core.positions, first, book.position_count):
+        return Reason.SALE_LIMIT
+    if escrow_needed(order.side, order.price, order.fee, 1) == 0:
+        return Reason.NONE
+    return money_limit_passed(core.accounts[order.participant])
+
+
+@rare
+def is_being_trimmed(core: Core, participant: int) -> bool:
+    for place in range(core.claims_of[participant].count):
+        if core.claims[participant * CLAIMS_EACH + place].action == Action.TRIM:
+            return True
+    return False
+
+
 @kernel
 def is_in_scope(core: Core, order: Order, claim: Claim) -> bool:
     contract = core.books[order.book].orders_contract
@@ -64,6 +87,8 @@ def lapse_under(core: Core, order: Order, claim: Claim) -> Lapse:
         return claim.reason, True, claim.actor
     if order.flags & Flag.INACTIVE:
         return STANDS
+    if claim.action == Action.TRIM:
+        return limit_passed(core, order).value, False, claim.actor
     is_review = claim.action == Action.REVIEW
     return (reason_against(core, order).value if is_review else claim.reason), False, claim.actor
 

@@ -80,3 +80,19 @@ def first_from(core: Core, participant: int, rank: int) -> int:
         row = core.orders[row].next_owned
         core.run.seek_steps += 1
     return row
+
+
+@kernel
+def order_id_of(core: Core, row: int, is_quote: bool) -> int:
+    """0 unless the row is an order of that kind."""
+    order = core.orders[row]
+    return order.order_id if row != NONE and (order.flags & Flag.QUOTE != 0) == is_quote else 0
+
+
+@rare
+def newest_up_to(core: Core, participant: int, order_id: int) -> tuple[int, int]:
+    """From where to read the plain orders backwards, and the quotes forwards, to go by age."""
+    newer = first_from(core, participant, order_id + 1)
+    last = core.members[participant].last_owned
+    plain = last if newer == NONE else core.orders[newer].previous_owned
+    return plain, first_from(core, participant, -order_id)

@@ -11,7 +11,7 @@ from wattbook.segments import Decision, Segment, Stamp, applies
 from wattbook.units import NEVER
 
 # A later one of these covers all that an earlier one has left, and so takes its place.
-_ONE_AT_A_TIME = (Action.REVIEW, Action.EMPTY_CLOSED)
+_ONE_AT_A_TIME = (Action.REVIEW, Action.EMPTY_CLOSED, Action.TRIM)
 
 
 class SweepLeft(Fact):
@@ -123,5 +123,8 @@ class Sweeps(Segment[SweepsState]):
 
     def _stake_claims(self, owner: int) -> None:
         """Matching checks only so many of an owner's sweeps. Those of sessions can wait best."""
-        sweeps = sorted(self._of(owner), key=lambda sweep: sweep.mode == Scope.SESSION)
+        sweeps = sorted(
+            self._of(owner),
+            key=lambda each: (each.action != Action.TRIM, each.mode == Scope.SESSION),
+        )
         self._engine.stake_claims(owner, b"".join(each.command for each in sweeps[:CLAIMS_EACH]))

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 
 from msgspec import Struct
-from sortedcontainers import SortedDict
+from sortedcontainers import SortedDict, SortedList
 
 from engine import upkeep
 from engine.engine import Engine
@@ -60,6 +61,7 @@ class Recalls(Segment[RecallsState]):
         pending, numbers = self.state.pending, self.state.numbers
         self._in_order = SortedDict({numbers[trade_id]: each for trade_id, each in pending.items()})
         self._asked_by = Counter(recall.asked_by for recall in pending.values())
+        self._by_delivery = SortedList(self._place(each.trade) for each in pending.values())
 
     def _from_tape(self, trade_id: int, party: int | None) -> TradeTerms:
         """Another's trade is refused in the same words as one that does not exist."""
@@ -78,7 +80,13 @@ class Recalls(Segment[RecallsState]):
     def _end_ns(self, day: date) -> int:
         return self._in_force.calendar.day_start_ns(day + ONE_DAY)
 
+    def _place(self, trade: TradeTerms) -> tuple[int, int]:
+        """When its delivery begins, and its id."""
+        return self._in_force.calendar.start_ns(Contract.from_key(trade.contract)), trade.trade_id
+
     def _check_reversible(self, trade: TradeTerms, time_ns: int) -> None:
+        if self._in_force.has_safeguards and time_ns >= self._place(trade)[0]:
+            raise RefusedError("too_late", "this trade's delivery has begun", "3.6.1")
         if time_ns >= self._end_ns(Contract.from_key(trade.contract).day):
             raise RefusedError("too_late", "this trade's delivery day has ended")
 
@@ -114,9 +122,12 @@ class Recalls(Segment[RecallsState]):
         state.pending[trade_id] = self._in_order[state.last_number] = fact
         state.numbers[trade_id] = state.last_number
         self._asked_by[fact.asked_by] += 1
+        self._by_delivery.add(self._place(fact.trade))
 
     def _close(self, trade_id: int) -> None:
-        self._asked_by[self.state.pending.pop(trade_id).asked_by] -= 1
+        recall = self.state.pending.pop(trade_id)
+        self._asked_by[recall.asked_by] -= 1
+        self._by_delivery.remove(self._place(recall.trade))
         del self._in_order[self.state.numbers.pop(trade_id)]
 
     @decides
@@ -157,10 +168,18 @@ class Recalls(Segment[RecallsState]):
         days = {Contract.from_key(key).day for key in fact.contracts} - {*self.state.traded_days}
         self.state.traded_days += sorted(filter(self._engine.sales_on, days))
 
+    def _next_lapse_ns(self) -> int:
+        can_lapse = self._by_delivery and self._in_force.has_safeguards
+        return self._by_delivery[0][0] if can_lapse else NEVER
+
     def next_due_ns(self) -> int:
-        return min(map(self._end_ns, self.state.traded_days), default=NEVER)
+        return min([self._next_lapse_ns(), *map(self._end_ns, self.state.traded_days)])
 
     def decide_due(self, stamp: Stamp) -> Decision:
+        if self._next_lapse_ns() <= stamp.time_ns:
+            trade = self.state.pending[self._by_delivery[0][1]].trade
+            notices = self._notices(partial(messages.RecallDeclined, lapsed=True), trade)
+            return Decision([RecallDismissed(trade.trade_id)], notices=notices)
         return Decision([TradesFinal(min(self.state.traded_days))])
 
     @applies

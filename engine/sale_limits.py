@@ -50,6 +50,9 @@ class SaleLimits(Segment[LimitsState]):
         for column in range(span.start, span.stop):
             limits = days.setdefault(contract.day, {}).setdefault((fact.participant, column), {})
             limits.pop(fact.source, None)
+            if fact.source == "tso":
+                # The day-ahead limit was the TSO's too, and this is its later word.
+                limits.pop("auction", None)
             if fact.limit_kw is not None:
                 limits[fact.source] = fact.limit_kw
             ceilings_kw[column] = min(limits.values(), default=-1) + 1

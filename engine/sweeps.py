@@ -9,7 +9,7 @@ from compiled.jit import kernel, rare
 from engine.books import MOST_PERIODS, find_book, first_order_in, first_period, spanning
 from engine.fills import discard
 from engine.lapses import end, has_expired_orders, lapse_under
-from engine.owned import first_from, rank_of
+from engine.owned import first_from, newest_up_to, order_id_of, rank_of
 from engine.state import NONE, Claim, Core
 from engine.work import round_work
 from wattbook.records import EVERY_PARTICIPANT, Action, Command, Reason
@@ -116,6 +116,31 @@ def sweep_owners(core: Core, command: Command) -> None:
 
 
 @rare
+def trim(core: Core, command: Command) -> None:
+    """Emits DEACTIVATED, newest first, until the owner is within its limits."""
+    claim = core.claim_at_hand
+    stake(claim, command)
+    if not command.sweep_id:
+        claim.last_order_id = core.counters.last_order_id
+    plain, quote = newest_up_to(core, command.participant, claim.last_order_id)
+    while True:
+        plain_id, quote_id = order_id_of(core, plain, False), order_id_of(core, quote, True)
+        if plain_id == quote_id:
+            return
+        if is_slice_over(core):
+            leave_unfinished(core, command).last_order_id = max(plain_id, quote_id)
+            return
+        if plain_id > quote_id:
+            row, plain = plain, core.orders[plain].previous_owned
+        else:
+            row, quote = quote, core.orders[quote].next_owned
+        core.batch.visits += 1
+        lapse = lapse_under(core, core.orders[row], claim)
+        if lapse[0] != Reason.NONE:
+            end(core, row, lapse)
+
+
+@rare
 def obey_exchange(core: Core, command: Command) -> None:
     if command.action == Action.EXPIRE:
         expire(core)
@@ -126,5 +151,7 @@ def obey_exchange(core: Core, command: Command) -> None:
     elif command.action == Action.EMPTY_CLOSED:
         if not empty_closed_books(core):
             leave_unfinished(core, command)
+    elif command.action == Action.TRIM:
+        trim(core, command)
     else:
         sweep_owners(core, command)

@@ -1,6 +1,7 @@
 """When each intraday contract trades, and within what prices (Trading Rules 3.5.1 and 3.5.2)."""
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
 
@@ -45,7 +46,11 @@ def _day_by_rulebook(calendar: Calendar, day: date) -> list[tuple[Contract, List
 
 
 class Timetable:
-    def __init__(self, calendar: Calendar, overrides: Overrides) -> None:
+    def __init__(
+        self, calendar: Calendar, overrides: Overrides, not_before_ns: Mapping[date, int]
+    ) -> None:
+        """`not_before_ns` holds the days that wait for their auction."""
+        self._not_before_ns = not_before_ns
         self._calendar = calendar
         self._rules = calendar.rules.intraday
         self._overrides = overrides
@@ -74,9 +79,10 @@ class Timetable:
         is_halted = overrides.market_halted or contract.zone in overrides.halted_zones
         if overrides.halted_periods:
             is_halted |= any(p.key in self._halted_periods for p in contract.periods())
+        opens_ns = self._openings.get(contract.day, listing.opens_ns)
         return replace(
             listing,
-            opens_ns=self._openings.get(contract.day, listing.opens_ns),
+            opens_ns=max(opens_ns, self._not_before_ns.get(contract.day, 0)),
             closes_ns=self._gate_ns(listing.closes_ns),
             status="halted" if is_halted else "open",
         )
@@ -89,9 +95,10 @@ class Timetable:
         days = [today + ahead * ONE_DAY for ahead in range(self._rules.opens_days_before + 1)]
         return [listing for day in days for listing in self._listings_on(day)]
 
-    def open_at(self, time_ns: int) -> list[Listing]:
+    def open_at(self, time_ns: int, is_paused: bool = False) -> list[Listing]:
+        """A market that `is_paused` is as under maintenance."""
         listed = [each for each in self._near(time_ns) if each.opens_ns <= time_ns < each.closes_ns]
-        if any(start_ns <= time_ns < end_ns for start_ns, end_ns in self._overrides.maintenance):
+        if is_paused or any(start <= time_ns < end for start, end in self._overrides.maintenance):
             return [replace(e, status="maintenance") if e.status == "open" else e for e in listed]
         return listed
 

@@ -3,7 +3,7 @@
 import time
 
 from wattbook.errors import RefusedError
-from wattbook.units import DAY_NS
+from wattbook.units import DAY_NS, MINUTE_NS
 
 MAX_JUMP_DAYS = 366
 
@@ -11,6 +11,11 @@ MAX_JUMP_DAYS = 366
 class Clock:
     # What the loop's work in Python is timed by.
     stopwatch = staticmethod(time.perf_counter)
+
+    # It never leaps, so the wall clock is checked against it.
+    steady_ns = staticmethod(time.monotonic_ns)
+    # A server that has not looked at the clock for so long was frozen, which is an outage.
+    longest_silence_ns = MINUTE_NS
 
     def __init__(self, fixed_ns: int | None = None) -> None:
         self.fixed_ns = fixed_ns

@@ -12,6 +12,7 @@ from wattbook.errors import InputError
 from wattbook.messages.control import DayStep, GetTimetable, StepName, StepState, Timetable
 from wattbook.messages.settlement import SettledMarket
 from wattbook.segments import Segment, Stamp, Stateless, answers
+from wattbook.units import NEVER
 
 _Step = tuple[StepName, int, StepState | None]  # with no state, the time alone decides
 _REACH_DAYS = 7
@@ -40,16 +41,22 @@ class DaySteps(Segment[Stateless]):
         yield "bilaterals_close", calendar.at(eve, rules.forward.closes_at), None
         yield "corrections_close", calendar.at(eve, rules.forward.corrections_until), None
         if rules.auction is not None:
-            stage = self._context.auctions.on(day).stage
+            auction = self._context.auctions.on(day)
+            stage = auction.stage
             yield "auction_checks", self._context.auctions.inspection_ns(day), None
-            is_running = stage.phase not in ("open", "cleared")
+            is_running = stage.phase != "open" and not auction.has_ended
             yield "auction", stage.closes_ns, "running" if is_running else None
             yield "day_ahead_nomination", stage.closes_ns, self._nomination(day, "day_ahead")
             issued_ns = max(calendar.at(eve, rules.settlement.day_ahead_at), stage.closes_ns)
             yield "day_ahead_statements", issued_ns, self._statements(day, "day_ahead")
         timetable = self._context.segment(Intraday).timetable
         listings = [timetable.listing(contract) for contract in calendar.contracts(day)]
-        yield "intraday_opens", min(each.opens_ns for each in listings), None
+        opens_ns = min(each.opens_ns for each in listings)
+        if opens_ns == NEVER:
+            gate_ns = self._context.auctions.on(day).stage.closes_ns
+            yield "intraday_opens", max(calendar.opening_ns(day), gate_ns), "waiting"
+        else:
+            yield "intraday_opens", opens_ns, None
         last_gate_ns = max(each.closes_ns for each in listings)
         yield "intraday_closes", last_gate_ns, None
         yield "intraday_nomination", last_gate_ns, self._nomination(day, "intraday")

@@ -13,6 +13,8 @@ import msgspec
 from clearing.auction.days import Auctions
 from clearing.auction.entry import AuctionEntry
 from clearing.auction.large_sales import Sellers
+from clearing.auction.sale_checks import SaleChecks
+from clearing.auction.setbacks import Setbacks
 from clearing.auction.timeline import AuctionTimeline
 from clearing.balancing import wiring as balancing
 from clearing.context import Context
@@ -23,13 +25,16 @@ from clearing.nominations import wiring as nominations
 from clearing.nominations.timeline import NominationTimeline
 from clearing.notices.addresses import Addresses
 from clearing.notices.board import Noticeboard
+from clearing.notices.clock_news import ClockNews
 from clearing.registry.access import Access
 from clearing.registry.delegation import Delegation
 from clearing.scheduling import wiring as scheduling
 from clearing.settlement import wiring as settlement
+from clearing.settlement.defaults import Defaults
 from engine.controls import Controls
 from engine.engine import UNLIMITED, Engine
 from engine.intraday import Intraday
+from engine.limit_watch import LimitWatch
 from engine.pending_sweeps import Sweeps
 from engine.recalls import Recalls
 from engine.sale_limits import SaleLimits
@@ -37,7 +42,9 @@ from engine.tethers import Tethers
 from gateway.agenda import EXPIRIES, Agenda
 from gateway.bookmarks import Bookmarks
 from gateway.day_steps import DaySteps
+from gateway.delivery_days import DeliveryDays
 from gateway.gate_watch import GateWatch
+from gateway.openings import Openings
 from gateway.preparation import Preparations, decide_at_once
 from gateway.recent_trades import RecentTrades
 from gateway.schedule import Schedule
@@ -50,6 +57,7 @@ from wattbook.messages.access import SetMarketRoles
 from wattbook.messages.base import Ok, Private, Reply, Request
 from wattbook.messages.control import SetClock
 from wattbook.messages.nominations import AcknowledgeNomination
+from wattbook.outages import Outages
 from wattbook.paging import Rows
 from wattbook.participants import Roster
 from wattbook.records import Action, Command
@@ -92,10 +100,14 @@ class Exchange:
         self.intraday = Intraday(in_force, engine)
         self.funds = Funds(in_force, roster, lambda number: engine.core.accounts[number])
         self.access = Access(in_force, roster)
-        self.delegation = Delegation(roster)
+        self.delegation = Delegation(roster, self.funds)
+        self.outages = Outages()
         self.auctions = auctions = Auctions(in_force)
         sellers = Sellers(auctions, roster, self.funds, engine.sales_on)
-        self.auction_timeline = AuctionTimeline(auctions, sellers, roster, self.funds)
+        setbacks = Setbacks(
+            auctions, self.outages, lambda: self.intraday.state.overrides.market_halted
+        )
+        self.auction_timeline = timeline = AuctionTimeline(auctions, sellers, self.funds, setbacks)
         context = Context(
             in_force, roster, self.funds, auctions, engine.net_sold_on, self.decide,
             lambda: self.time_ns, self.segment,
@@ -115,22 +127,30 @@ class Exchange:
             Recalls(in_force, roster, engine),
             self.access,
             self.delegation,
+            self.outages,
+            LimitWatch(engine),
+            Openings(auctions, self.intraday),
         ]
         floor_count, forward_market = len(self.segments), forward.segments(context)
         self.segments += [
             auctions,
             AuctionEntry(auctions, roster, self.funds),
             sellers,
-            self.auction_timeline,
+            timeline,
+            SaleChecks(auctions, sellers, roster, self.funds, timeline.admitted_total),
             *forward_market,
             *nominations.segments(context),
             GateWatch(in_force, engine, lambda: self.segment(NominationTimeline)),
         ]
         for part in (settlement, balancing, metering, scheduling, imbalance):
             self.segments += part.segments(context)
-        back_office = self.segments[floor_count:]
-        self.segments += [Addresses(roster), Noticeboard(context.time_ns)]
+        # A debt must be held back before the next order, whatever gate is midway.
+        back_office = [
+            each for each in self.segments[floor_count:] if not isinstance(each, Defaults)
+        ]
+        self.segments += [Addresses(roster), Noticeboard(context.time_ns), ClockNews(self.outages)]
         self.segments += [RecentTrades(in_force, engine), DaySteps(context)]
+        self.segments.append(DeliveryDays(context))
         self.segments += [self.sweeps, self.tethers, self.schedule, self.bookmarks]
         self.deciders = self._handlers("decides")
         # Two instructions decide nothing: they are logged for their time alone.
@@ -229,7 +249,12 @@ class Exchange:
     def _carry_out(
         self, instruction: bytes, decision: Decision, stamp: Stamp, read_back: bool
     ) -> Outcome:
-        _, events = self.engine.run(decision.commands, stamp.time_ns)
+        events, work = b"", 0
+        # A kernel call lets go of the interpreter for an instant. Thousands of those in a row
+        # keep resetting the wait of the journal's thread, which then never gets it.
+        if decision.commands:
+            _, events = self.engine.run(decision.commands, stamp.time_ns)
+            work = self.engine.work
         swept = self.sweeps.progress(decision.commands)
         applied = [*decision.facts, *swept]
         facts = encode(applied) if applied else b""
@@ -254,7 +279,7 @@ class Exchange:
         self._passed(entry, len(events))
         reply = decision.reply(events) if callable(decision.reply) else decision.reply
         sweep_id = swept[-1].sweep_id if swept else None
-        return Outcome(entry, applied, reply or Ok(), sweep_id, self.engine.work)
+        return Outcome(entry, applied, reply or Ok(), sweep_id, work)
 
     def _number(self, participant: int, message: Private, time_ns: int) -> Notice:
         member = self.engine.core.members[participant]

@@ -2,17 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
-from clearing.nominations.facts import Issue, Nominated, RecordNominationFiles
+from clearing.nominations.facts import AbandonNominations, Issue, Nominated, RecordNominationFiles
 from clearing.nominations.timeline import NominationTimeline
-from gateway.chores import RETRY_SECONDS, Chore
+from gateway.chores import Chore
 from gateway.nomination_files import write_nominations
 from gateway.sequencer import Sequencer
 from gateway.settings import Settings
-from gateway.workers import WorkerError, in_worker
+from gateway.workers import WorkerError
 from wattbook.errors import InputError, RefusedError
+from wattbook.log import Tagged
 from wattbook.messages.base import Reply
 from wattbook.messages.nominations import AcknowledgeNomination, NominationSent
 from wattbook.text import decode_text
@@ -20,10 +21,12 @@ from wattbook.text import decode_text
 log = logging.getLogger(__name__)
 
 INBOX_SECONDS = 1.0
+_INBOX_RETRY_SECONDS = 10
 
 
 class Nominator(Chore[list[Issue]]):
     woken_by = (Nominated,)
+    when_called_off = "the nominations are marked as refused, and never sent"
 
     def __init__(
         self, sequencer: Sequencer, settings: Settings, tell_tso: Callable[[Reply], None]
@@ -38,13 +41,22 @@ class Nominator(Chore[list[Issue]]):
     async def run(self) -> None:
         await asyncio.gather(super().run(), self._keep_reading())
 
-    def jobs(self) -> Iterable[list[Issue]]:
-        return [issues] if (issues := self._timeline.to_write()) else []
+    def jobs(self) -> dict[str, list[Issue]]:
+        by_day: dict[str, list[Issue]] = {}
+        for issue in self._timeline.to_write():
+            by_day.setdefault(f"nominations-{issue.day}", []).append(issue)
+        return by_day
+
+    def giving_up(self, job: list[Issue]) -> list[Tagged]:
+        return [AbandonNominations(job)]
+
+    def deadline_ns(self, job: list[Issue]) -> int:
+        return self._timeline.deadline_ns(job[0].day)
 
     async def do(self, job: list[Issue]) -> None:
         await self.sequencer.durable()
         self._inbox.mkdir(exist_ok=True)
-        written = await in_worker(write_nominations, self._store, self._outbox, job)
+        written = await self.in_worker(write_nominations, self._store, self._outbox, job)
         if len(written) != len(job):
             raise WorkerError("a nomination is missing from the log")
         described = [self._timeline.describe(issue) for issue in written]
@@ -66,7 +78,7 @@ class Nominator(Chore[list[Issue]]):
                 before = now
             except OSError:
                 log.exception("the inbox cannot be read, and will be tried again")
-                await asyncio.sleep(RETRY_SECONDS)
+                await asyncio.sleep(_INBOX_RETRY_SECONDS)
 
     def _look_into_inbox(self) -> set[tuple[Path, int]]:
         paths = self._inbox.glob("[!.]*.[xX][mM][lL]")

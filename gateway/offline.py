@@ -5,7 +5,7 @@ from decimal import Decimal
 from clearing.registry.access import Admit
 from engine.intraday import Found
 from gateway.exchange import Exchange, Outcome
-from wattbook.in_force import AdoptRules
+from wattbook.in_force import EDITION, AdoptEdition, AdoptRules
 from wattbook.log import SYSTEM, Tagged
 from wattbook.messages.access import AddParticipant
 from wattbook.messages.funds import Deposit
@@ -19,6 +19,7 @@ class OfflineExchange(Exchange):
         self.time_ns = time_ns
         self.do(Found(salt="offline"))
         self.do(AdoptRules(rules))
+        self.do(AdoptEdition(EDITION))
 
     def do(self, instruction: Tagged, participant: int | None = None) -> Outcome:
         return self.instruct(instruction, Stamp(self.time_ns, SYSTEM, participant))

@@ -4,6 +4,7 @@ import logging
 import secrets
 from collections.abc import Callable, Generator
 from contextlib import suppress
+from functools import partial
 from time import thread_time
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -25,7 +26,8 @@ from wattbook.messages import type_name
 from wattbook.messages.access import AddParticipant, IssueToken, ParticipantAdded, TokenIssued
 from wattbook.messages.auction import ReadAuctionOrders
 from wattbook.messages.base import Error, Ok, Query, Reply, Request
-from wattbook.messages.control import ChangeRules, GetLoad, SetClock
+from wattbook.messages.control import ChangeRules, ConfirmClock, GetLoad, SetClock
+from wattbook.messages.days import CallOffJob, ListJobs, RetryJob
 from wattbook.messages.market_data import Subscribe, Unsubscribe
 from wattbook.messages.orders import MassCancel, MassCancelled
 from wattbook.paging import Rows
@@ -128,6 +130,12 @@ class Requests:
                 return (yield from self._issue(Grant, request))
             case SetClock():
                 return (yield from self._set_clock(request))
+            case ConfirmClock():
+                return (yield from self._confirm_clock(request))
+            case ListJobs():
+                return self._server.jobs.listing()
+            case RetryJob() | CallOffJob():
+                return (yield from self._steer_job(request))
             case ChangeRules():
                 self._check_nesting(request)
                 return (yield from self._instruct(request))
@@ -222,9 +230,27 @@ class Requests:
     def _set_clock(self, request: SetClock) -> Answering:
         time_ns, clock = to_ns(request.time), self._sequencer.clock
         clock.check_step(time_ns, self._sequencer.catch_up())
-        yield from self._sequencer.advance_to(time_ns)
+        # The market is taken to run through the time that is skipped, its auctions included.
+        is_solving = partial(self._server.jobs.auctioneer.holds_up_intraday, time_ns)
+        yield from self._sequencer.advance_to(time_ns, is_solving)
         clock.set(time_ns)
         return (yield from self._instruct(request))
+
+    def _confirm_clock(self, request: ConfirmClock) -> Answering:
+        self._sequencer.catch_up()
+        if not self._sequencer.is_clock_in_doubt:
+            raise RefusedError("clock_not_in_doubt", "the market follows the clock already")
+        self._sequencer.timekeeper.confirm()
+        return (yield from self._instruct(request))
+
+    def _steer_job(self, request: RetryJob | CallOffJob) -> Answering:
+        self._sequencer.catch_up()
+        for instruction in self._server.jobs.steer(request):
+            yield from self._instruct(instruction)
+        logs.event(
+            "job", order=type_name(type(request)), job=request.job, actor=self._session.actor
+        )
+        return Ok()
 
     def _read_orders(self, request: ReadAuctionOrders) -> None:
         minutes = self._exchange.auctions.rules.minutes

@@ -17,7 +17,8 @@ def respond(
     server: "Server", request: Request, connection: Connection
 ) -> Response | Download | None:
     """None lets the request open a websocket."""
-    path, guards, address = request.path.partition("?")[0], server.guards, connection.address
+    path, _, query = request.path.partition("?")
+    guards, address = server.guards, connection.address
     if http.is_foreign(request, guards.allowed_origins):
         server.tripped("origin", address)
         return http.response(HTTPStatus.FORBIDDEN, b"This origin needs --allow-origin.\n")
@@ -40,7 +41,9 @@ def respond(
         return server.public_pages.asyncapi()
     if path in ("/healthz", "/livez"):
         health = server.health()
-        is_well = health == "ok" or (path, health) == ("/livez", "standby")
+        # A job that fails must not take the leader out of a balancer, nor a wrong clock restart it.
+        well = ("ok",) if "strict" in query else ("ok", "degraded")
+        is_well = health.startswith((*well, "standby", "held") if path == "/livez" else well)
         status = HTTPStatus.OK if is_well else HTTPStatus.SERVICE_UNAVAILABLE
         return http.response(status, f"{health}\n".encode())
     missing = b"The screens are at /, and the websocket is at /ws.\n"

@@ -1,12 +1,14 @@
 """Requests that take effect at a later time."""
 
 from collections.abc import Callable, Iterator
+from heapq import nsmallest
 
 import msgspec
 from msgspec import Struct
 from sortedcontainers import SortedDict, SortedList
 
 from clearing.listing import cursor_of, from_key
+from clearing.registry.access import TokenRevoked
 from wattbook.errors import InputError, WattbookError
 from wattbook.in_force import InForce
 from wattbook.log import Fact, Tagged, encode
@@ -19,6 +21,7 @@ from wattbook.units import NEVER, to_ns
 
 MAX_WAITING = 10_000
 REFUSALS_KEPT = 100
+_CALLED_OFF_AT_ONCE = 200
 _REFUSED, _WAITING = range(2)  # the parts of the list
 
 
@@ -40,6 +43,7 @@ class ScheduleState(Struct):
     waiting: dict[int, Postponed] = {}
     refused: list[tuple[Postponed, str]] = []
     last_id: int = 0
+    orphans: set[int] = set()  # those that wait, and whose token has been revoked
 
 
 class Schedule(Segment[ScheduleState]):
@@ -82,10 +86,24 @@ class Schedule(Segment[ScheduleState]):
         self._by_time.add((fact.due_ns, fact.schedule_id))
         self.state.last_id = fact.schedule_id
 
+    @applies
+    def token_revoked(self, fact: TokenRevoked) -> None:
+        waiting = self.state.waiting.items()
+        self.state.orphans |= {n for n, each in waiting if each.actor & TOKEN_MASK == fact.token_id}
+
+    @property
+    def _has_orphans(self) -> bool:
+        return bool(self.state.orphans) and self._in_force.has_safeguards
+
     def next_due_ns(self) -> int:
+        if self._has_orphans:
+            return 0
         return self._by_time[0][0] if self._by_time else NEVER
 
     def decide_due(self, stamp: Stamp) -> Decision:
+        if self._has_orphans:
+            first = nsmallest(_CALLED_OFF_AT_ONCE, self.state.orphans)
+            return Decision([Unscheduled(n, "called off: its token was revoked") for n in first])
         due = self.state.waiting[self._by_time[0][1]]
         try:
             request = self._decode(due.request.encode())
@@ -105,6 +123,7 @@ class Schedule(Segment[ScheduleState]):
     def unscheduled(self, fact: Unscheduled) -> None:
         postponed = self.state.waiting.pop(fact.schedule_id)
         del self._by_id[fact.schedule_id]
+        self.state.orphans.discard(fact.schedule_id)
         self._by_time.remove((postponed.due_ns, fact.schedule_id))
         if fact.refusal is not None:
             self.state.refused = [*self.state.refused, (postponed, fact.refusal)][-REFUSALS_KEPT:]

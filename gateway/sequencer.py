@@ -13,11 +13,15 @@ from gateway.clock import Clock
 from gateway.exchange import BrokenStateError, Exchange, Outcome
 from gateway.metrics import Metrics
 from gateway.outbox import Askers, Outbox, Outgoing
+from gateway.timekeeper import Timekeeper
 from gateway.turns import Job, Lane, Turns, Wait
 from persistence.journal import Journal
+from wattbook.errors import RefusedError
 from wattbook.layout import Buffer
 from wattbook.log import SYSTEM, Entry, Fact, Tagged
-from wattbook.messages.base import Reply, RequestId
+from wattbook.messages.base import Reply, Request, RequestId
+from wattbook.messages.orders import MassCancel
+from wattbook.messages.recalls import DecideRecall
 from wattbook.paging import Rows
 from wattbook.records import Command, Event
 from wattbook.segments import Stamp
@@ -29,6 +33,7 @@ log = logging.getLogger(__name__)
 BATCH_WORK = 16_384
 # With this much waiting for the journal, in turn: patient work pauses, then bulk, then all reading.
 _BUSY_BYTES, CONGESTED_BYTES, SWAMPED_BYTES = 1 << 20, 4 << 20, 16 << 20
+_BUSY_SECONDS = 0.02
 _BATCH_BYTES = 8_192 * Command.size
 _WORTH_A_BATCH_BYTES = 256 * Command.size
 
@@ -59,11 +64,19 @@ class Duty(Audience, Protocol):
     async def run(self) -> None: ...
 
 
+def _needs_the_time(instruction: Tagged, participant: int | None) -> bool:
+    """Could it get past a deadline, if the market's time were behind the true one?"""
+    if participant is None:
+        return isinstance(instruction, DecideRecall)
+    return isinstance(instruction, Request) and not isinstance(instruction, MassCancel)
+
+
 class Sequencer:
     def __init__(self, exchange: Exchange, journal: Journal, clock: Clock) -> None:
         self.is_leader = True  # a standby decides nothing
         self.exchange = exchange
         self.clock = clock
+        self.timekeeper = Timekeeper(clock)
         self.audiences: list[Audience] = []
         self.durable_number = exchange.last_number
         self.metrics = Metrics()
@@ -104,8 +117,21 @@ class Sequencer:
         return monotonic() - self._commit_began if self._is_committing else 0
 
     def now_ns(self) -> int:
-        """Market time stands still rather than follow a clock that jumps back."""
-        return max(self.clock.now_ns(), self.exchange.time_ns)
+        """Market time stands still rather than follow a clock that jumps back, or is in doubt."""
+        exchange, doubted_ns = self.exchange, self.exchange.outages.state.doubted_ns
+        if not self.is_leader:
+            return max(0 if doubted_ns else self.clock.now_ns(), exchange.time_ns)
+        if news := self.timekeeper.look(exchange.time_ns, doubted_ns):
+            self.instruct_first(news)
+        return max(self.timekeeper.trusted_ns, exchange.time_ns)
+
+    @property
+    def is_clock_in_doubt(self) -> bool:
+        return self.exchange.outages.state.doubted_ns is not None
+
+    def instruct_first(self, instruction: Tagged) -> None:
+        """At the time of the last entry, and so ahead of all that has fallen due since."""
+        self._carry_out(instruction, Stamp(self.exchange.time_ns, SYSTEM))
 
     def submit(
         self, commands: Buffer, sender: Sender, request_ids: Mapping[int, RequestId]
@@ -158,9 +184,12 @@ class Sequencer:
             swept.work += outcome.work
         self._record(outcome.entry, outcome.facts, {})
 
-    def advance_to(self, time_ns: int) -> Job:
-        """Do what falls due up to a later time, a step to a slice."""
-        while self.exchange.next_due_ns() <= time_ns:
+    def advance_to(self, time_ns: int, is_busy: Callable[[], bool]) -> Job:
+        """Do what falls due up to a later time, a step to a slice. Time waits while `is_busy`."""
+        while (must_wait := is_busy()) or self.exchange.next_due_ns() <= time_ns:
+            if must_wait:
+                yield partial(self._loop.call_later, _BUSY_SECONDS)
+                continue
             try:
                 self._record_step(next(self.exchange.advance(time_ns)))
             except Exception as error:
@@ -193,6 +222,12 @@ class Sequencer:
         self, instruction: Tagged, actor: int = SYSTEM, participant: int | None = None
     ) -> Outcome:
         stamp = Stamp(self.catch_up(), actor, participant)
+        if self.is_clock_in_doubt and _needs_the_time(instruction, participant):
+            problem = "the market is held until its operator confirms the server's clock"
+            raise RefusedError("clock_unconfirmed", problem)
+        return self._carry_out(instruction, stamp)
+
+    def _carry_out(self, instruction: Tagged, stamp: Stamp) -> Outcome:
         try:
             outcome = self.exchange.instruct(instruction, stamp)
         except BrokenStateError as error:

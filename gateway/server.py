@@ -5,8 +5,9 @@ import logging
 import secrets
 import signal
 import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Container
 from contextlib import asynccontextmanager, closing
+from functools import partial
 from time import monotonic
 
 import uvloop
@@ -15,21 +16,19 @@ from websockets.http11 import Request, Response
 
 from clearing.registry.access import Grant, TokenRevoked, hash_token
 from clearing.registry.delegation import AuthorityChanged
+from clearing.settlement.defaults import Defaults
 from engine.intraday import Found
 from engine.tethers import Untie
 from gateway import downloads, logs, routes, watchdog
-from gateway.auctioneer import Auctioneer
-from gateway.bookkeeper import Bookkeeper
+from gateway.alerts import Alerts
 from gateway.clock import Clock
 from gateway.connection import Connection, Download
-from gateway.dispatcher import Dispatcher
 from gateway.exchange import Stop
 from gateway.fast.reader import OrderReader
+from gateway.jobs import Jobs
 from gateway.lobby import Lobby
 from gateway.mailer import Mailer
 from gateway.members import Member
-from gateway.month_end import MonthEnd
-from gateway.nominator import Nominator
 from gateway.opening import opened_journal, rules_to_adopt
 from gateway.outbox import Askers
 from gateway.private_feed import PrivateFeed
@@ -37,7 +36,6 @@ from gateway.public_feed import PublicFeed
 from gateway.pulse import Pulse
 from gateway.rates import Bucket
 from gateway.requests import new_token
-from gateway.scheduler import Scheduler
 from gateway.sequencer import Duty, Sequencer
 from gateway.session import Session
 from gateway.settings import TOKEN_FILE, URL_FILE, Settings
@@ -48,13 +46,14 @@ from gateway.tuning import tune_process
 from gateway.uploads import Uploads
 from gateway.web.public import PublicPages
 from persistence.journal import Journal
+from risk.funds import StandingSet
 from wattbook.atomic import replace_atomically
 from wattbook.errors import InputError
-from wattbook.in_force import RulesAdopted
+from wattbook.in_force import EDITION, AdoptEdition, RulesAdopted
 from wattbook.log import Entry, Fact
 from wattbook.messages.access import IssueToken
-from wattbook.messages.base import Reply
-from wattbook.messages.control import Load
+from wattbook.messages.base import OPERATORS_AND_TSO, Reply, Role
+from wattbook.messages.control import Halt, Load
 from wattbook.packing import Packer, contract_key
 from wattbook.units import to_ns
 
@@ -92,21 +91,18 @@ class Server:
         self.private_feed = PrivateFeed(exchange.in_force, self.sequencer.turns)
         self.public_feed = PublicFeed(exchange, self.sequencer.turns)
         self.snapshotter = Snapshotter(self.sequencer, settings.store, settings.snapshot_events)
-        self.auctioneer = Auctioneer(self.sequencer, self.public_feed.announce, self.tell_tso)
+        tell_tso = partial(self.tell_roles, {"tso"})
+        self.jobs = Jobs(self.sequencer, settings, self.public_feed.announce, tell_tso)
         self.downloads = downloads.Downloads(self.sequencer, settings.store)
         self.public_pages = PublicPages(self.sequencer, settings.store)
         self.uploads = Uploads()
         feeds = self.private_feed, self.public_feed
         self.duties: list[Duty] = [
-            self.auctioneer,
-            Nominator(self.sequencer, settings, self.tell_tso),
-            Bookkeeper(self.sequencer, settings),
+            *self.jobs.chores,
             Mailer(self.sequencer, settings, self.public_feed.announce),
-            Dispatcher(self.sequencer, self.tell_tso),
-            Scheduler(self.sequencer),
-            MonthEnd(self.sequencer, settings.store, self.tell_tso),
         ]
-        self.sequencer.audiences += [*feeds, *self.duties, self.snapshotter, self]
+        self.alerts = Alerts(self.sequencer, partial(self.tell_roles, OPERATORS_AND_TSO))
+        self.sequencer.audiences += [*feeds, *self.duties, self.alerts, self.snapshotter, self]
         self._add_gauges()
 
     def _contract_key(self, name: str) -> int:
@@ -121,6 +117,11 @@ class Server:
         gauge("leader", "1 on the leader, 0 on a standby.", lambda: self.sequencer.is_leader)
         gauge("durable_entry", "The last durable entry.", lambda: self.sequencer.durable_number)
         gauge("longest_turn_seconds", "Of the loop, in the last minute.", self.pulse.longest_turn)
+        gauge("jobs_failing", "More than once in a row.", lambda: len(self.jobs.failing()))
+        gauge("jobs_waiting", "For data that is missing.", lambda: len(self.jobs.waiting()))
+        gauge("days_overdue", "Delivery days past a deadline.", self.jobs.days_overdue)
+        gauge("debtors", "In default.", lambda: len(exchange.segment(Defaults).state.arrears))
+        gauge("clock_in_doubt", "1 until confirmed.", lambda: self.sequencer.is_clock_in_doubt)
 
     def _logged_in(self) -> list[Session]:
         return [each for each in self.sessions.values() if each.token and not each.has_ended]
@@ -134,9 +135,9 @@ class Server:
         """The address of the screens."""
         return self.url.replace("ws", "http", 1).removesuffix("ws")
 
-    def tell_tso(self, message: Reply) -> None:
+    def tell_roles(self, roles: Container[Role], message: Reply) -> None:
         sessions = self._logged_in()
-        broadcast((s.outbox for s in sessions if s.token and s.token.role == "tso"), message)
+        broadcast((s.outbox for s in sessions if s.token and s.token.role in roles), message)
 
     def member_of(self, participant: int | None, token_id: int) -> Member:
         """It outlives sessions, so that logging in again gains nothing."""
@@ -176,14 +177,19 @@ class Server:
         if not self.sequencer.is_leader:
             return "standby"
         is_writing = self.sequencer.is_sure and self.sequencer.commit_seconds < lease_seconds
-        return "ok" if is_writing else "waiting for the journal"
+        if not is_writing:
+            return "waiting for the journal"
+        if self.sequencer.is_clock_in_doubt:
+            return f"held: {self.sequencer.timekeeper.advice(self.exchange.time_ns)}"
+        failing = self.jobs.failing()
+        return f"degraded: these jobs keep failing: {', '.join(failing)}" if failing else "ok"
 
     def tell(self, entry: Entry, facts: list[Fact], askers: Askers) -> None:
         for fact in facts:
             if isinstance(fact, RulesAdopted):
                 self.packer.forget_contracts()
                 self.reader.forget_contracts()
-            elif isinstance(fact, TokenRevoked | AuthorityChanged):
+            elif isinstance(fact, TokenRevoked | AuthorityChanged | StandingSet):
                 for session in list(self.sessions.values()):
                     session.end_if_revoked()
 
@@ -195,6 +201,11 @@ class Server:
         settings, sequencer = self.settings, self.sequencer
         if self.exchange.in_force.state.given is None:
             sequencer.instruct(Found(secrets.token_hex(16)))
+        # What was missed while the market was down is decided by this release's rules.
+        if self.exchange.in_force.state.edition < EDITION:
+            sequencer.instruct_first(AdoptEdition(EDITION))
+        if sequencer.is_clock_in_doubt:
+            self.alerts.log_doubt()
         if adoption := rules_to_adopt(self.exchange, settings.rules):
             sequencer.instruct(adoption)
         # A crash ended every session without a word.
@@ -206,6 +217,10 @@ class Server:
             with replace_atomically(settings.data / TOKEN_FILE, 0o600) as file:
                 file.write(f"{token}\n".encode())
             sequencer.instruct(Grant(IssueToken("operator"), hash_token(token)))
+        if settings.hold:
+            # A `resume` that was scheduled for the time of the outage must not lift this.
+            await sequencer.work_off()
+            sequencer.instruct(Halt(reason="the server was started with --hold"))
         for session in self.sessions.values():
             session.allow_orders()
         await sequencer.work_off()

@@ -272,6 +272,8 @@ class Session:
             self.end(CloseCode.POLICY_VIOLATION, "the token was revoked")
         elif token is not None and not delegation.allows(token, self.participant):
             self.end(CloseCode.POLICY_VIOLATION, "the authorisation was revoked")
+        elif token is not None and delegation.bar_on_agent(token, self.participant):
+            self.end(CloseCode.POLICY_VIOLATION, "your own participant is barred from trading")
 
     def end(self, code: CloseCode, reason: str) -> None:
         """Carry out nothing more, and close once the replies so far have gone."""

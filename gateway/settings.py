@@ -81,6 +81,7 @@ class Settings:
     journal_url: str | None = field(default=None, repr=False)  # by default the log is in `data`
     standby: bool = False
     lease_seconds: float = LEASE_SECONDS
+    hold: bool = False  # start with the market halted
 
     def __post_init__(self) -> None:
         if not 0.1 <= self.lease_seconds <= 3600:

@@ -16,6 +16,7 @@ class Bar(IntEnum):
     ACCESS_CLOSED = 2
     NO_MARKET_AGREEMENT = 4
     SUSPENDED_FOR_SALES = 8  # closes access for a time (3.2.13)
+    IN_DEFAULT = 16  # an invoice is overdue (Market Design 11.7)
 
 
 class Account(Record):

@@ -3,7 +3,7 @@
 from compiled.jit import kernel
 from compiled.tables import Table
 from risk.accounts import CARRY, Account, Bar, Position
-from wattbook.records import Refusal, Side
+from wattbook.records import Reason, Refusal, Side
 
 # A refusal, what the order needed, and what was allowed.
 Verdict = tuple[Refusal, int, int]
@@ -29,7 +29,9 @@ def check_standing(account: Account) -> Verdict:
         return Refusal.NO_IMBALANCE_AGREEMENT, 0, 0
     if account.bars & (Bar.ACCESS_CLOSED.value | Bar.SUSPENDED_FOR_SALES.value):
         return Refusal.ACCESS_CLOSED, 0, 0
-    return Refusal.NO_MARKET_AGREEMENT, 0, 0
+    if account.bars & Bar.NO_MARKET_AGREEMENT:
+        return Refusal.NO_MARKET_AGREEMENT, 0, 0
+    return Refusal.IN_DEFAULT, 0, 0
 
 
 @kernel
@@ -56,6 +58,25 @@ def check_sale(
             if power_kw > max(room_kw, held_kw):
                 return Refusal.SALE_LIMIT_EXCEEDED, power_kw, room_kw
     return PASSED
+
+
+@kernel
+def money_limit_passed(account: Account) -> Reason:
+    """Which limit, if any, the trades and open orders together are past."""
+    committed = account.spent + account.reserved
+    if committed > account.cover:
+        return Reason.MONEY_OWED
+    return Reason.TRADE_LIMIT if committed > account.trade_limit else Reason.NONE
+
+
+@kernel
+def is_oversold(positions: Table[Position], first: int, count: int) -> bool:
+    """Are net sales and open sell orders together past the limit, in any of these periods?"""
+    for row in range(first, first + count):
+        position = positions[row]
+        if 0 < position.sale_ceiling_kw <= position.net_sold_kw + position.offered_kw:
+            return True
+    return False
 
 
 @kernel

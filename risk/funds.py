@@ -71,6 +71,14 @@ class Charged(Fact):
     earned: int
 
 
+class OwedSet(Fact):
+    """A participant's debts beyond its covered trades: invoiced, and so far only stated."""
+
+    participant: int
+    invoiced: Decimal
+    stated: Decimal
+
+
 class Escrow(Struct):
     cash: Decimal = Decimal(0)  # deposits, withdrawals and paid invoices
     trade_limit: Decimal | None = None
@@ -78,6 +86,8 @@ class Escrow(Struct):
     held: int = 0
     spent: int = 0
     earned: int = 0
+    invoiced: Decimal = Decimal(0)  # it can be neither traded with nor withdrawn
+    stated: Decimal = Decimal(0)  # it cannot be withdrawn
 
 
 class FundsState(Struct):
@@ -111,9 +121,8 @@ class Funds(Segment[FundsState]):
     def _update_cover(self, participant: int) -> None:
         escrow, account = self.state.escrows[participant], self._account(participant)
         vat_percent = self._in_force.rules.vat_percent
-        cover = units.units_covered_by(
-            max(-MAX_BALANCE, min(escrow.cash, MAX_BALANCE)), vat_percent
-        )
+        own_cash = EXACT.subtract(escrow.cash, escrow.invoiced)
+        cover = units.units_covered_by(max(-MAX_BALANCE, min(own_cash, MAX_BALANCE)), vat_percent)
         account.cover = cover - escrow.held - escrow.spent
         account.trade_limit = NO_TRADE_LIMIT
         if escrow.trade_limit is not None:
@@ -138,10 +147,24 @@ class Funds(Segment[FundsState]):
         escrow.earned += fact.earned
         self._update_cover(fact.participant)
 
+    @applies
+    def owed_set(self, fact: OwedSet) -> None:
+        escrow = self.state.escrows[fact.participant]
+        escrow.invoiced, escrow.stated = fact.invoiced, fact.stated
+        self._update_cover(fact.participant)
+
+    def unreserved(self, participant: int) -> Decimal:
+        """What trades and orders leave of the escrow. Debts are paid from it."""
+        escrow, account = self.state.escrows[participant], self._account(participant)
+        taken = account.spent + escrow.spent + account.reserved + escrow.held
+        return EXACT.subtract(escrow.cash, self._with_vat(taken))
+
     def statement(self, participant: int) -> messages.Account:
         escrow, account = self.state.escrows[participant], self._account(participant)
         balance = EXACT.subtract(escrow.cash, self._with_vat(account.spent + escrow.spent))
-        reserved = self._with_vat(account.reserved + escrow.held)
+        for_orders = self._with_vat(account.reserved + escrow.held)
+        for_debts = min(escrow.invoiced, max(self.unreserved(participant), Decimal(0)))
+        reserved = units.tidy(EXACT.add(for_orders, for_debts))
         return messages.Account(
             participant=self._roster.name(participant),
             currency=self._in_force.rules.currency,
@@ -153,6 +176,7 @@ class Funds(Segment[FundsState]):
             ),
             trade_limit=escrow.trade_limit,
             barred=[bar.name.lower() for bar in Bar if account.bars & bar],
+            owed=units.tidy(escrow.invoiced + escrow.stated),
         )
 
     @answers
@@ -176,9 +200,13 @@ class Funds(Segment[FundsState]):
     def withdraw(self, request: messages.Withdraw, stamp: Stamp) -> Decision:
         participant = self._roster.number(request.participant)
         amount, account = checked_amount(request.amount), self.statement(participant)
-        if amount > account.available:
-            free = f"{units.cents_down(account.available):,} {account.currency}"
-            raise RefusedError("insufficient_funds", f"only {free} is free", "3.5.4(5)")
+        free = EXACT.subtract(self.unreserved(participant), account.owed)
+        if amount > free:
+            problem = f"only {max(units.cents_down(free), 0):,} {account.currency} is free"
+            if account.owed:
+                problem += f", since {account.owed:,} is owed"
+            rule = "Market Design 11.7" if account.owed else "3.5.4(5)"
+            raise RefusedError("insufficient_funds", problem, rule)
         return Decision([EscrowMoved(participant, -amount)])
 
     @applies

@@ -4,7 +4,8 @@ from typing import Literal, TypeAlias
 
 from wattbook.log import Fact
 
-LimitSource: TypeAlias = Literal["tso", "reserves"]
+# `auction` is what the day-ahead limit has left, and `refusal` follows the TSO's (3.2.13).
+LimitSource: TypeAlias = Literal["tso", "reserves", "auction", "refusal"]
 
 
 class SaleLimitSet(Fact):

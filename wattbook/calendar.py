@@ -33,6 +33,9 @@ class Calendar:
     def local(self, time_ns: int) -> datetime:
         return from_ns(time_ns, self.time_zone)
 
+    def in_words(self, time_ns: int) -> str:
+        return self.local(time_ns).isoformat(timespec="minutes")
+
     def day_of(self, time_ns: int) -> date:
         return self.local(time_ns).date()
 
@@ -58,9 +61,12 @@ class Calendar:
 
     def trading_window(self, contract: Contract) -> tuple[int, int]:
         """When intraday trading opens, and the gate, by the rulebook (Trading Rules 3.5.1)."""
+        gate_ns = self.start_ns(contract) - self.rules.intraday.gate_minutes * MINUTE_NS
+        return self.opening_ns(contract.day), gate_ns
+
+    def opening_ns(self, day: date) -> int:
         rules = self.rules.intraday
-        opens_ns = self.at(contract.day - rules.opens_days_before * ONE_DAY, rules.opens_at)
-        return opens_ns, self.start_ns(contract) - rules.gate_minutes * MINUTE_NS
+        return self.at(day - rules.opens_days_before * ONE_DAY, rules.opens_at)
 
     def periods(self, zone: int, day: date, minutes: int) -> list[Contract]:
         return Contract(zone, day, minutes, 1, self.period_count(day, minutes)).periods()

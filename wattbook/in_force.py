@@ -6,19 +6,31 @@ import msgspec
 from msgspec import Struct
 
 from wattbook.calendar import Calendar
-from wattbook.errors import RefusedError
+from wattbook.errors import RefusedError, WattbookError
 from wattbook.log import Fact, Tagged
 from wattbook.messages.control import ChangeRules
 from wattbook.messages.session import GetMarket, Market
 from wattbook.rulebook import (
     WORK_LIMITS,
     Rulebook,
+    as_first_released,
     load_rulebook,
     overlay,
     with_work_limits,
-    without_work_limits,
 )
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
+
+# A release that corrects a decision begins a new edition, so that older entries still verify.
+# Edition 2 brought the safeguards: deadlines for every day, limits at all times, and default.
+EDITION = 2
+
+
+class AdoptEdition(Tagged):
+    edition: int
+
+
+class EditionAdopted(Fact):
+    edition: int
 
 
 class AdoptRules(Tagged):
@@ -34,6 +46,7 @@ class RulesState(Struct):
     rules: Rulebook | None = None
     # The last rulebook given at a start. Giving it again must not undo changes made since.
     given: Rulebook | None = None
+    edition: int = 1
 
 
 class InForce(Segment[RulesState]):
@@ -46,6 +59,20 @@ class InForce(Segment[RulesState]):
         self.state = RulesState()
         # Other segments add their own objections to a new rulebook.
         self.checks: list[Callable[[Rulebook], None]] = []
+
+    @property
+    def has_safeguards(self) -> bool:
+        return self.state.edition >= 2
+
+    @decides
+    def adopt_edition(self, instruction: AdoptEdition, stamp: Stamp) -> Decision:
+        return Decision([EditionAdopted(instruction.edition)])
+
+    @applies
+    def edition_adopted(self, fact: EditionAdopted) -> None:
+        if fact.edition > EDITION:
+            raise WattbookError(f"a later release has written this log, in edition {fact.edition}")
+        self.state.edition = fact.edition
 
     def _checked(self, rules: Rulebook) -> Rulebook:
         if self.state.rules is not None:
@@ -85,7 +112,8 @@ class InForce(Segment[RulesState]):
     @answers
     def get_market(self, query: GetMarket, stamp: Stamp) -> Market:
         time, rules = self.calendar.local(stamp.time_ns), self.rules
-        return Market(time, without_work_limits(rules), rules.limits.on_work)
+        outages = msgspec.structs.asdict(rules.after_outages)
+        return Market(time, as_first_released(rules), rules.limits.on_work, outages)
 
     def to_adopt(self, wanted: Rulebook | None) -> AdoptRules | ChangeRules | None:
         """What a server that starts with this rulebook, or with none, must put into the log."""

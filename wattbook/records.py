@@ -44,6 +44,7 @@ class Action(IntEnum):
     DEACTIVATE_MANY = 67
     REVIEW = 68  # deactivate every order that could not be entered now
     EMPTY_CLOSED = 69  # cancel the orders that are left in books whose gate has closed
+    TRIM = 70  # deactivate a participant's orders that are past a limit, newest first
 
 
 class Grouping(IntEnum):
@@ -101,6 +102,9 @@ class Reason(IntEnum):
     SUSPENDED = 12
     RULES_CHANGED = 13
     MATCH_LIMIT = 14
+    SALE_LIMIT = 15
+    TRADE_LIMIT = 16
+    MONEY_OWED = 17
 
 
 class Refusal(IntEnum):
@@ -129,6 +133,7 @@ class Refusal(IntEnum):
     ALREADY_ACTIVE = 20
     ALREADY_INACTIVE = 21
     BASKET_REJECTED = 22
+    IN_DEFAULT = 23
 
 
 class Flaw(IntEnum):

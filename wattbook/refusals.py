@@ -31,6 +31,7 @@ RULES = {
     Refusal.ALREADY_ACTIVE: "3.5.9",
     Refusal.ALREADY_INACTIVE: "3.5.9",
     Refusal.BASKET_REJECTED: "3.5.6",
+    Refusal.IN_DEFAULT: "Market Design 11.7",
 }
 
 _DUST = Decimal("1e-12")
@@ -39,6 +40,7 @@ _PLAIN = {
     Refusal.NO_IMBALANCE_AGREEMENT: "your imbalance agreement with the TSO is not being fulfilled",
     Refusal.ACCESS_CLOSED: "your access to the market is closed; ask the market operator",
     Refusal.NO_MARKET_AGREEMENT: "you have no valid purchase and sale agreement for this market",
+    Refusal.IN_DEFAULT: "an invoice of yours is overdue; pay it into your escrow to trade again",
     Refusal.HALTED: "the operator has halted trading in this contract",
     Refusal.MAINTENANCE: "the market is under maintenance, and orders can only be withdrawn",
     Refusal.ALREADY_ACTIVE: "this order is active already",
@@ -126,4 +128,4 @@ def _gate_text(contract: Contract, calendar: Calendar, time_ns: int) -> str:
         return f"{name} opens at {calendar.local(opens_ns).isoformat()} at the earliest"
     if time_ns >= closes_ns:
         return f"the gate of {name} has closed; it was {calendar.local(closes_ns).isoformat()}"
-    return f"{name} is not open: the operator has moved its trading hours"
+    return f"{name} is not open: it waits for the day-ahead auction, or its hours have been moved"

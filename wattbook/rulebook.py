@@ -21,6 +21,7 @@ from wattbook.rules.forward import Forward
 from wattbook.rules.imbalance import ImbalanceRules
 from wattbook.rules.metering import Metering
 from wattbook.rules.nominations import Nominations
+from wattbook.rules.outages import OutageRules
 from wattbook.rules.prices import Hour, PriceLimits, steps_of
 from wattbook.rules.publication import Publication
 from wattbook.rules.settlement import Settlement
@@ -162,6 +163,7 @@ class Rulebook(Settings, frozen=True, kw_only=True):
     green: Green = Green()
     publication: Publication = Publication()
     limits: Limits = Limits()
+    outages: OutageRules | UnsetType = UNSET  # the log of release 0.1.0 lacks it
 
     def __post_init__(self) -> None:
         try:
@@ -183,6 +185,10 @@ class Rulebook(Settings, frozen=True, kw_only=True):
         steps_of(self.vat_percent, 100, 0, 100 * 100, "vat_percent")
 
     @property
+    def after_outages(self) -> OutageRules:
+        return OutageRules() if self.outages is UNSET else self.outages
+
+    @property
     def price_step(self) -> int:
         return int(self.price_tick * units.PRICE_SCALE)
 
@@ -200,9 +206,10 @@ def with_work_limits(rules: Rulebook) -> Rulebook:
     return replace(rules, limits=replace(rules.limits, **WORK_LIMITS | rules.limits.on_work))
 
 
-def without_work_limits(rules: Rulebook) -> Rulebook:
-    """The rulebook as release 0.1.0 can read it."""
-    return replace(rules, limits=replace(rules.limits, **dict.fromkeys(WORK_LIMITS, UNSET)))
+def as_first_released(rules: Rulebook) -> Rulebook:
+    """The rulebook without the keys that release 0.1.0 cannot read."""
+    limits = replace(rules.limits, **dict.fromkeys(WORK_LIMITS, UNSET))
+    return replace(rules, limits=limits, outages=UNSET)
 
 
 def shipped_rulebooks() -> list[str]:

@@ -15,12 +15,12 @@ from wattbook.auction import Auction
 from wattbook.calendar import ONE_DAY, checked_day
 from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
-from wattbook.in_force import InForce, RulesAdopted
+from wattbook.in_force import EditionAdopted, InForce, RulesAdopted
 from wattbook.messages.auction import AuctionPrice, AuctionStatus, GetAuction
 from wattbook.messages.base import SideName
 from wattbook.rulebook import DayAhead, Rulebook
 from wattbook.segments import Pace, Paused, Segment, Stamp, answers, applies
-from wattbook.units import KW_PER_MW, PRICE_SCALE
+from wattbook.units import KW_PER_MW, MINUTE_NS, PRICE_SCALE
 
 # After a change that costs more, a holding is made again in slices, when it is next needed.
 _MOST_UPDATE_COST = 1000
@@ -114,6 +114,22 @@ class Auctions(Segment[AuctionsState]):
             raise RefusedError("no_auction", "this market's rulebook has no day-ahead auction")
         return self.in_force.rules.auction
 
+    def rulebook_of(self, day: date) -> Rulebook:
+        """An auction runs under the rules of its gate."""
+        at_gate = self.on(day).rules if self.in_force.has_safeguards else None
+        return at_gate or self.in_force.rules
+
+    def rules_of(self, day: date) -> DayAhead:
+        return self.rulebook_of(day).auction or self.rules
+
+    def nomination_deadline_ns(self, day: date, period: int) -> int:
+        """A result that comes later may hold no trade for the period (Trading Rules 3.6.1)."""
+        calendar, lead = (
+            self.in_force.calendar,
+            self.in_force.rules.after_outages.nomination_minutes,
+        )
+        return calendar.day_start_ns(day) + ((period - 1) * self.rules.minutes - lead) * MINUTE_NS
+
     def _check_rules(self, new: Rulebook) -> None:
         if self.state.days and (new.auction is None or new.auction.minutes != self.rules.minutes):
             problem = "auction.minutes cannot change while an auction is in progress"
@@ -154,18 +170,22 @@ class Auctions(Segment[AuctionsState]):
         return self._frames[day]
 
     def _new_frame(self, day: date) -> Auction:
-        calendar, rules = self.in_force.calendar, self.rules
+        calendar, rulebook, rules = (
+            self.in_force.calendar,
+            self.rulebook_of(day),
+            self.rules_of(day),
+        )
         price_ranges = {
             period.first: rules.price_range(day, calendar.local(calendar.start_ns(period)).hour)
             for period in calendar.periods(0, day, rules.minutes)
         }
         return Auction(
-            zones=[zone.name for zone in calendar.rules.zones],
+            zones=[zone.name for zone in rulebook.zones],
             price_ranges=price_ranges,
             orders=[],
             minutes=rules.minutes,
-            price_step=calendar.rules.price_step,
-            lot_kw=calendar.rules.lot_kw,
+            price_step=rulebook.price_step,
+            lot_kw=rulebook.lot_kw,
             tie=rules.tie,
         )
 
@@ -178,7 +198,7 @@ class Auctions(Segment[AuctionsState]):
         return [each for each in orders.values() if each.status == "admitted"]
 
     @applies
-    def rules_adopted(self, fact: RulesAdopted) -> None:
+    def rules_adopted(self, fact: RulesAdopted | EditionAdopted) -> None:
         self._frames, self._holdings = {}, {}
 
     @applies
@@ -220,7 +240,26 @@ class Auctions(Segment[AuctionsState]):
 
     @applies
     def staged(self, fact: facts.AuctionStaged) -> None:
-        self._kept(fact.day).stage = fact.stage
+        auction, stage = self._kept(fact.day), fact.stage
+        if stage.phase != "open":
+            auction.rules = auction.rules or self.in_force.rules
+        elif (stage.closes_ns, "open") != (auction.stage.closes_ns, auction.stage.phase):
+            auction.rules, auction.moved_gate_ns = None, stage.closes_ns
+            self._frames.pop(fact.day, None)
+            self._holdings.pop(fact.day, None)
+        if stage.phase == "cancelled":
+            auction.held = {}
+        auction.stage = stage
+
+    @applies
+    def inspecting(self, fact: facts.AuctionInspecting) -> None:
+        auction = self._kept(fact.day)
+        if fact.since_ns >= auction.stage.closes_ns:
+            auction.rules = auction.rules or self.in_force.rules
+
+    @applies
+    def shortened(self, fact: facts.AuctionShortened) -> None:
+        self._kept(fact.day).first_period = fact.first_period
 
     @applies
     def capacity_set(self, fact: facts.AuctionCapacitySet) -> None:
@@ -276,4 +315,10 @@ class Auctions(Segment[AuctionsState]):
             for each in auction.prices
         ]
         reopened = [calendar.name(key) for key in stage.reopened if stage.phase == "additional"]
-        return AuctionStatus(day, stage.phase, calendar.local(stage.closes_ns), reopened, prices)
+        closes_at, why = calendar.local(stage.closes_ns), stage.why or None
+        # The first clients cannot read these two as phases.
+        if stage.phase == "held":
+            return AuctionStatus(day, "solving", closes_at, held=why)
+        if stage.phase == "cancelled":
+            return AuctionStatus(day, "cleared", closes_at, cancelled=why)
+        return AuctionStatus(day, stage.phase, closes_at, reopened, prices)

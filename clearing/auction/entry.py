@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from clearing.auction.days import Auctions
 from clearing.auction.exposure import Holding, cost_of
-from clearing.auction.facts import AuctionCapacitySet, AuctionSaleLimitSet, AuctionStaged, Entered
+from clearing.auction.facts import AuctionCapacitySet, AuctionSaleLimitSet, Entered
 from clearing.auction.inspection import Inspection, check_form, parents_first
 from clearing.listing import from_key
 from risk.funds import Funds
@@ -19,7 +19,6 @@ from wattbook import units
 from wattbook.auction import Order, Step
 from wattbook.auction_checks import check_links
 from wattbook.auction_messages import from_message, step_to_message, to_message
-from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
 from wattbook.log import encode
@@ -89,6 +88,8 @@ class AuctionEntry(Segment[Stateless]):
         assert stamp.participant is not None
         held = self._auctions.on(query.day).held.get(stamp.participant, 0)
         orders = self._auctions.by_place(query.day, stamp.participant)
+        if self._auctions.on(query.day).stage.phase == "cancelled":
+            return Rows(self._listed(query.day, [], held), "orders", (), query.limit)
         rows = _rows(from_key(orders, *cursor_numbers(query)))
         return Rows(self._listed(query.day, [], held), "orders", rows, query.limit)
 
@@ -239,18 +240,6 @@ class AuctionEntry(Segment[Stateless]):
             order_id = next(order.order_id for order in (new, old) if order)
             problem = f"order {order_id!r} may change only in the additional session's periods"
             raise RefusedError("gate_closed", problem, "3.3.6")
-
-    @decides
-    def reschedule(self, request: messages.RescheduleAuction, stamp: Stamp) -> Decision:
-        auctions, day, gate_ns = self._auctions, request.day, units.to_ns(request.closes_at)
-        stage, calendar = auctions.still_open(day, stamp.time_ns).stage, auctions.in_force.calendar
-        latest_ns = calendar.at(day - ONE_DAY, auctions.rules.latest_gate)
-        if stage.phase != "open" or not stage.closes_ns < gate_ns <= latest_ns:
-            latest = calendar.local(latest_ns).isoformat()
-            raise RefusedError(
-                "invalid_time", f"the gate moves only later, up to {latest}", "3.2.1"
-            )
-        return Decision([AuctionStaged(day, replace(stage, closes_ns=gate_ns))])
 
     def _run_of_periods(self, name: str, quantity: Decimal, stamp: Stamp) -> tuple[Contract, int]:
         contract = self._auctions.in_force.calendar.parse(name)

@@ -2,13 +2,15 @@
 
 from datetime import date
 from decimal import Decimal
+from typing import Literal
 
-from msgspec import Struct
+from msgspec import UNSET, Struct, UnsetType
 
 from wattbook.auction import Flow, Order, Result, ZonePrice
 from wattbook.log import Fact, Tagged
 from wattbook.messages.auction import OrderStatus, Phase
 from wattbook.records import Side
+from wattbook.rulebook import Rulebook
 
 
 class Entered(Struct, gc=False):
@@ -29,10 +31,12 @@ class LargeSale(Struct):
 
 
 class Stage(Struct, frozen=True):
-    phase: Phase
-    closes_ns: int  # the gate; while confirming, the TSO's deadline
+    phase: Phase | Literal["held", "cancelled"]
+    closes_ns: int  # the gate; while confirming, the TSO's deadline; while held, when it may run
     is_inspected: bool = False
     reopened: tuple[int, ...] = ()  # the contracts of the additional session, once there is one
+    attempt: int | UnsetType = UNSET  # tells apart two solvings that begin at one time
+    why: str | UnsetType = UNSET  # it is held or cancelled
 
 
 class AuctionDay(Struct):
@@ -46,6 +50,13 @@ class AuctionDay(Struct):
     # Each order's place in its owner's list, which it keeps when it is replaced.
     places: dict[int, dict[str, int]] = {}
     last_place: int = 0
+    rules: Rulebook | None = None  # as they were at the gate
+    first_period: int = 1  # those before it can no longer be nominated
+    moved_gate_ns: int = 0
+
+    @property
+    def has_ended(self) -> bool:
+        return self.stage.phase in ("cleared", "cancelled")
 
 
 class AuctionOrdersSet(Fact):
@@ -79,6 +90,11 @@ class AuctionInspected(Fact):
 class AuctionStaged(Fact):
     day: date
     stage: Stage
+
+
+class AuctionShortened(Fact):
+    day: date
+    first_period: int
 
 
 class AuctionCapacitySet(Fact):

@@ -10,8 +10,8 @@ from clearing.auction.borders import cut_to_rights
 from clearing.auction.days import Auctions
 from clearing.auction.exposure import MONEY, Holding, Needs, generators, needs_of
 from clearing.auction.facts import AuctionOrdersSet, Entered
-from risk.accounts import Bar
 from risk.funds import EscrowHeld, Funds
+from risk.standing import refusal_for
 from wattbook import units
 from wattbook.auction import Auction
 from wattbook.auction_checks import check_order
@@ -20,14 +20,9 @@ from wattbook.errors import RefusedError
 from wattbook.log import Fact
 from wattbook.messages.auction import AuctionOrderCut, AuctionOrderRejected
 from wattbook.messages.base import Private
-from wattbook.records import Refusal
-from wattbook.refusals import plain_words, shortfall
+from wattbook.refusals import shortfall
 
-_STANDING = (
-    (Bar.NO_IMBALANCE_AGREEMENT, Refusal.NO_IMBALANCE_AGREEMENT, "3.2.7(1)"),
-    (Bar.ACCESS_CLOSED | Bar.SUSPENDED_FOR_SALES, Refusal.ACCESS_CLOSED, "3.2.7(2)"),
-    (Bar.NO_MARKET_AGREEMENT, Refusal.NO_MARKET_AGREEMENT, "3.2.7(3)"),
-)
+UNCONFIRMED = "sales_unconfirmed", "the TSO has not confirmed that your sales are backed", "3.2.13"
 
 
 def check_form(entered: Entered, frame: Auction) -> None:
@@ -59,13 +54,17 @@ class Inspection:
         self._sale_limits_kw = auction.sale_limits_kw.get(participant, {})
         self._funds = funds
         self._most = self._most_now()
-        self._bars = bars = funds.bars(participant)
-        self._barred = [(refusal, rule) for bar, refusal, rule in _STANDING if bars & bar]
+        self._bars = funds.bars(participant)
+        self._first_period = auction.first_period
+        sale = auction.large_sales.get(participant) if auctions.in_force.has_safeguards else None
+        self._is_refused_by_tso = sale is not None and sale.confirmed is False
         self._left_kw: dict[tuple[str | None, tuple[str, int]], int | None] = {}
         self.notices: list[tuple[int, Private]] = []
 
     def _most_now(self) -> int:
-        return max(self._funds.free_units(self._participant), 0) + self._held
+        free = self._funds.free_units(self._participant)
+        # An invoice comes before the orders that were admitted earlier.
+        return (free if self._auctions.in_force.has_safeguards else max(free, 0)) + self._held
 
     @property
     def still_stands(self) -> bool:
@@ -76,13 +75,15 @@ class Inspection:
     def admit(self, entered: Entered) -> Entered:
         """Raises if it fails a condition. A parent must come before its children."""
         order = entered.order
-        for refusal, rule in self._barred:
-            raise RefusedError(refusal.name.lower(), plain_words(refusal), rule)
+        if self._bars and (refusal := refusal_for(self._bars)):
+            raise refusal
+        if self._is_refused_by_tso and order.side == "sell":
+            raise RefusedError(*UNCONFIRMED)
         check_form(entered, self._frame)
         if order.parent is not None and not self._is_admitted(order.parent):
             problem = f"order {order.order_id!r}: its parent has been rejected"
             raise RefusedError("parent_rejected", problem, "3.2.9")
-        entered = self._within_rights(entered)
+        entered = self._within_rights(self._deliverable(entered))
         needs = needs_of(entered, self._frame)
         self._check_capacity(entered, needs)
         extra = self._exposure.extra(entered, needs)
@@ -91,13 +92,24 @@ class Inspection:
         entered = replace(entered, status="admitted", refusal=None)
         self._holding.add(entered, needs)
         if entered.order != order:
-            left = to_message(entered.order, border=entered.border)
+            left = to_message(entered.order, entered.unit, entered.border)
             self.notices.append((self._participant, AuctionOrderCut(self._day, left)))
         return entered
 
     def _is_admitted(self, block_id: str) -> bool:
         block = self._holding.blocks.get(block_id)
         return block is not None and block.status == "admitted"
+
+    def _deliverable(self, entered: Entered) -> Entered:
+        """Without the periods that can no longer be nominated. A block cannot do without any."""
+        if self._first_period == 1:
+            return entered
+        order = entered.order
+        steps = tuple(step for step in order.steps if step.period >= self._first_period)
+        if not steps or (order.kind == "block" and steps != order.steps):
+            problem = f"periods before {self._first_period} can no longer be nominated"
+            raise RefusedError("too_late", f"order {order.order_id!r}: {problem}", "3.6.1")
+        return replace(entered, order=replace(order, steps=steps))
 
     def _within_rights(self, entered: Entered) -> Entered:
         order, border, auctions = entered.order, entered.border, self._auctions

@@ -1,12 +1,14 @@
-"""What a result does: it makes trades, moves escrow, and sets the intraday sale limits."""
+"""How an auction ends: its trades, the escrow, and the intraday sale limits."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from datetime import date
 
 from clearing.auction.days import Auctions
-from clearing.auction.facts import AuctionCleared, AuctionTrade
+from clearing.auction.facts import AuctionCleared, AuctionStaged, AuctionTrade, Stage
+from clearing.notices.addresses import Announced
 from risk.funds import Charged, EscrowHeld
-from risk.limits import SaleLimitSet
+from risk.limits import LimitSource, SaleLimitSet
 from wattbook import units
 from wattbook.auction import Result
 from wattbook.log import Fact
@@ -49,14 +51,25 @@ def book_result(auctions: Auctions, day: date, result: Result, time_ns: int) -> 
     for participant in sorted(fills):
         charged = _charge(participant, trades[participant], minutes)
         decision.facts += EscrowHeld(participant, -auction.held[participant]), charged
-        amounts = (
-            units.money(n, calendar.rules.vat_percent) for n in (charged.spent, charged.earned)
-        )
-        decision.notices.append((participant, AuctionResult(day, fills[participant], *amounts)))
-    # After a long outage the day may be over, and its place in the ring of positions taken.
-    if day >= calendar.day_of(time_ns):
-        for participant, limits_kw in auction.sale_limits_kw.items():
-            decision.facts += _intraday_limits(participant, limits_kw, trades[participant])
+        payable = units.money(charged.spent, calendar.rules.vat_percent)
+        receivable = units.money(charged.earned, calendar.rules.vat_percent)
+        notice = AuctionResult(day, fills[participant], payable, receivable)
+        decision.notices.append((participant, notice))
+    decision.facts += _intraday_limits(auctions, day, trades, time_ns)
+    return decision
+
+
+def cancellation(auctions: Auctions, day: date, why: str, time_ns: int) -> Decision:
+    """Nothing trades. Escrow is freed, and the day-ahead sale limits pass whole to intraday."""
+    auction, nothing = auctions.on(day), units.money(0)
+    stage = Stage("cancelled", time_ns, why=why)
+    text = f"The day-ahead auction for {day} is cancelled: {why}. Its orders have ended."
+    decision = Decision([AuctionStaged(day, stage), Announced(text)])
+    for participant, orders in auction.orders.items():
+        decision.facts.append(EscrowHeld(participant, -auction.held[participant]))
+        if orders:
+            decision.notices.append((participant, AuctionResult(day, [], nothing, nothing, why)))
+    decision.facts += _intraday_limits(auctions, day, {}, time_ns)
     return decision
 
 
@@ -72,9 +85,16 @@ def _charge(participant: int, trades: list[AuctionTrade], minutes: int) -> Charg
 
 
 def _intraday_limits(
-    participant: int, limits_kw: dict[int, int], trades: list[AuctionTrade]
-) -> list[Fact]:
-    left_kw = Counter(limits_kw)
-    for trade in trades:
-        left_kw[trade.contract] += trade.power_kw if trade.side == Side.BUY else -trade.power_kw
-    return [SaleLimitSet(participant, key, max(left_kw[key], 0)) for key in limits_kw]
+    auctions: Auctions, day: date, trades: dict[int, list[AuctionTrade]], time_ns: int
+) -> Iterator[Fact]:
+    """What the trades leave of each day-ahead limit (Trading Rules 3.5.4(6))."""
+    # A day that is over may have lost its place in the ring of positions.
+    if day < auctions.in_force.calendar.day_of(time_ns):
+        return
+    source: LimitSource = "auction" if auctions.in_force.has_safeguards else "tso"
+    for participant, limits_kw in auctions.on(day).sale_limits_kw.items():
+        left_kw = Counter(limits_kw)
+        for trade in trades.get(participant, ()):
+            left_kw[trade.contract] += trade.power_kw if trade.side == Side.BUY else -trade.power_kw
+        for contract in limits_kw:
+            yield SaleLimitSet(participant, contract, max(left_kw[contract], 0), source)

@@ -1,6 +1,7 @@
 """Registering bilateral contracts: the gate, corrections and the deadline (Market Design 4.3)."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from datetime import date
 
 from msgspec import Struct
@@ -18,10 +19,11 @@ from clearing.registry.rights import BorderRightsSet
 from clearing.registry.units import AvailabilityDeclared, CapacityReserved, UnitRegistered
 from clearing.reserves.facts import TenderAwarded
 from clearing.sizes import slice_cost
+from risk.funds import Funds, StandingSet
 from wattbook.calendar import ONE_DAY
 from wattbook.contracts import Contract
 from wattbook.errors import InputError, RefusedError
-from wattbook.in_force import InForce
+from wattbook.in_force import EditionAdopted, InForce
 from wattbook.messages import forward as messages
 from wattbook.paging import Rows
 from wattbook.participants import RolesSet
@@ -41,18 +43,21 @@ class BilateralDay(Struct):
 class BilateralsState(Struct):
     days: dict[date, BilateralDay] = {}
     closing: facts.BilateralsClosing | None = None
+    bars: dict[int, int] = {}  # by participant. A gate that is midway keeps those of its start
 
 
 class BilateralRegister(Daily[BilateralsState]):
-    def __init__(self, in_force: InForce, checks: Checks) -> None:
+    def __init__(self, in_force: InForce, checks: Checks, funds: Funds) -> None:
         self.state = BilateralsState()
         self.in_force = in_force
         self._checks = checks
+        self._funds = funds
         self._roster = checks.roster
         self.restored()
 
     def restored(self) -> None:
         super().restored()
+        self._checks.bars = self.state.bars
         days = self.state.days.items()
         self._indexes = {day: DayIndex(self._checks, kept.legs) for day, kept in days}
         self._closing: Closing | None = None
@@ -219,6 +224,24 @@ class BilateralRegister(Daily[BilateralsState]):
         for index in self._indexes.values():
             index.matchings.clear()
 
+    def _follow_standing(self, participants: Iterable[int]) -> None:
+        if self.state.closing is not None or not self.in_force.has_safeguards:
+            return
+        bars = self.state.bars
+        for who in participants:
+            if self._funds.bars(who) != bars.get(who, 0):
+                bars[who] = self._funds.bars(who)
+                for index in self._indexes.values():
+                    index.matchings.clear()
+
+    @applies
+    def standing_set(self, fact: StandingSet) -> None:
+        self._follow_standing([fact.participant])
+
+    @applies
+    def edition_adopted(self, fact: EditionAdopted) -> None:
+        self._follow_standing(range(len(self._roster)))
+
     @applies
     def dropped(self, fact: DayDropped) -> None:
         if fact.segment == self.title:
@@ -245,3 +268,4 @@ class BilateralRegister(Daily[BilateralsState]):
     @applies
     def closed(self, fact: facts.BilateralsClosed) -> None:
         self.state.closing = self._closing = None
+        self._follow_standing(range(len(self._roster)))

@@ -1,12 +1,13 @@
 """What backs a participant's bilateral contracts: its units, its purchases and its rights."""
 
 from collections.abc import Container, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 from clearing.forward.facts import Leg
 from clearing.registry.rights import DIRECTIONS, Rights
 from clearing.registry.units import Units
+from risk.standing import refusal_for
 from wattbook.messages.base import SideName
 from wattbook.participants import Roster
 from wattbook.units import power_text
@@ -37,10 +38,11 @@ class Limit(NamedTuple):
     code: str
     name: str
     most_kw: int
+    bar: str | None = None  # why the participant may have no contracts at all
 
     @property
     def complaint(self) -> str:
-        return f"contracts exceed the {power_text(self.most_kw)} MW of {self.name}"
+        return self.bar or f"contracts exceed the {power_text(self.most_kw)} MW of {self.name}"
 
 
 class Cut(NamedTuple):
@@ -54,8 +56,11 @@ class Checks:
     units: Units
     rights: Rights
     roster: Roster
+    bars: dict[int, int] = field(default_factory=dict)  # by participant
 
     def _limit(self, who: int, slot: int, source: Source, bought_kw: int) -> Limit | None:
+        if who in self.bars and (refusal := refusal_for(self.bars[who])):
+            return Limit(refusal.code, "your standing", 0, refusal.message)
         if source.border is not None:
             held_kw = self.rights.held_kw(who, source.border, source.side, "long_term", slot)
             name = f"your long-term {DIRECTIONS[source.side]} rights at {source.border}"

@@ -17,4 +17,5 @@ def segments(context: Context) -> list[Segment[Any]]:
     units, rights = Units(in_force, roster), Rights(in_force, roster)
     positions = Positions(context, units)
     context.auctions.backing = AuctionBacking(units, rights, positions)
-    return [units, rights, BilateralRegister(in_force, Checks(units, rights, roster)), positions]
+    bilaterals = BilateralRegister(in_force, Checks(units, rights, roster), context.funds)
+    return [units, rights, bilaterals, positions]

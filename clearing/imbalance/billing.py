@@ -1,7 +1,7 @@
 """The TSO's invoices, their payment, and the security cover behind them.
 
 Market Design 11.1 and 11.7. A debtor pays from its free escrow, then from its cover. What is still
-lacking is overdue, and is tried again each day. Creditors are paid in full, so the TSO bears it.
+lacking is overdue, and is taken as money comes. Creditors are paid in full, so the TSO bears it.
 """
 
 from datetime import date
@@ -15,13 +15,16 @@ from clearing.context import Context
 from clearing.imbalance import facts
 from clearing.settlement import ledger
 from clearing.settlement.business_days import Timetable
+from clearing.settlement.debts import Collection, Debt, collect, spendable_cents
+from clearing.settlement.defaults import Defaults
 from clearing.settlement.money import amount_of, cents_of
 from risk.funds import EscrowSettled, checked_amount
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import RulesAdopted
 from wattbook.messages import imbalance as messages
+from wattbook.messages.debts import DebtStage
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
-from wattbook.units import MAX_BALANCE, NEVER, cents_down
+from wattbook.units import MAX_BALANCE, NEVER
 
 
 class _Step(NamedTuple):
@@ -54,6 +57,8 @@ class Billing(Segment[BillingState]):
     def __init__(self, context: Context) -> None:
         self.state = BillingState()
         self._in_force, self._roster, self._funds = context.in_force, context.roster, context.funds
+        self._defaults: Defaults = context.segment(Defaults)
+        self._defaults.invoicers.append(self)
         self.restored()
 
     def restored(self) -> None:
@@ -73,6 +78,7 @@ class Billing(Segment[BillingState]):
         for who, cents in fact.changes.items():
             item = messages.MonthlyItem(fact.month, fact.revision, amount_of(cents))
             cycle.items.setdefault(who, []).append(item)
+            self._defaults.debts_changed(who)
         if not cycle.items:
             del self.state.cycles[fact.cycle]
         self._steps = None
@@ -115,14 +121,40 @@ class Billing(Segment[BillingState]):
         advanced = facts.MonthlyInvoiceAdvanced(who, notice, stamp.time_ns)
         return Decision([advanced], notices=[(who, notice)])
 
+    def _unpaid_invoices(self, who: int) -> list[facts.MonthlyInvoiceAdvanced]:
+        return [self.state.unpaid[number] for number in sorted(self._unpaid_of.get(who, ()))]
+
+    def debts_of(self, participant: int) -> list[Debt]:
+        debts = []
+        for notice in (each.notice for each in self._unpaid_invoices(participant)):
+            if notice.amount < 0:
+                stage: DebtStage = "overdue" if notice.stage == "overdue" else "invoiced"
+                cents = cents_of(notice.unpaid)
+                debts.append(Debt("tso", stage, cents, notice.invoice, notice.payment_on))
+        for cycle in self.state.cycles.values():
+            net = sum(cents_of(item.amount) for item in cycle.items.get(participant, ()))
+            if net < 0:
+                debts.append(Debt("tso", "stated", -net))
+        return debts
+
+    def _collectable(self, last: facts.MonthlyInvoiceAdvanced) -> Collection:
+        free_cents = spendable_cents(self._funds.unreserved(last.participant))
+        cover_cents = self.state.cover.get(last.participant, 0)
+        return collect(cents_of(last.notice.unpaid), free_cents, cover_cents)
+
+    def collect_overdue(self, participant: int, stamp: Stamp) -> Decision | None:
+        for last in self._unpaid_invoices(participant):
+            is_overdue = last.notice.stage == "overdue"
+            if is_overdue and self._collectable(last).unpaid < cents_of(last.notice.unpaid):
+                return self._collect(last, stamp)
+        return None
+
     def _collect(self, last: facts.MonthlyInvoiceAdvanced, stamp: Stamp) -> Decision:
         who, name, old = last.participant, self._roster.name(last.participant), last.notice
         to_escrow, from_cover, unpaid = cents_of(old.amount), 0, 0
         if old.amount < 0:
-            free = max(cents_of(cents_down(self._funds.statement(who).available)), 0)
-            to_escrow = -min(owed := cents_of(old.unpaid), free)
-            from_cover = min(owed + to_escrow, self.state.cover.get(who, 0))
-            unpaid = owed + to_escrow - from_cover
+            from_escrow, from_cover, unpaid = self._collectable(last)
+            to_escrow = -from_escrow
         notice = replace(
             old,
             stage="overdue" if unpaid else "paid",
@@ -152,6 +184,8 @@ class Billing(Segment[BillingState]):
     def advanced(self, fact: facts.MonthlyInvoiceAdvanced) -> None:
         state, notice = self.state, fact.notice
         self._step_on(fact)
+        if notice.amount < 0:
+            self._defaults.debts_changed(fact.participant)
         state.unpaid[notice.invoice] = fact
         self._unpaid_of.setdefault(fact.participant, set()).add(notice.invoice)
         if notice.stage == "paid":
@@ -208,8 +242,12 @@ class Billing(Segment[BillingState]):
     @decides
     def withdraw(self, request: messages.WithdrawCover, stamp: Stamp) -> Decision:
         who, amount = self._roster.number(request.participant), checked_amount(request.amount)
-        cover = self._cover(who)
-        if amount > (free := max(cover.held - cover.required - cover.unpaid, amount_of(0))):
+        cover = self.cover_of(who)
+        owed = cover.unpaid
+        if self._in_force.has_safeguards:
+            owed = amount_of(sum(debt.cents for debt in self.debts_of(who)))
+        free = max(cover.held - cover.required - owed, amount_of(0))
+        if amount > free:
             problem = f"only {free:,} {self._in_force.rules.currency} of the cover is not needed"
             raise RefusedError("insufficient_funds", problem, "Market Design 11.1")
         return self._move(who, -cents_of(amount), "cover withdrawn")
@@ -217,16 +255,17 @@ class Billing(Segment[BillingState]):
     @applies
     def moved(self, fact: facts.CoverMoved) -> None:
         self.state.cover[fact.participant] = self.state.cover.get(fact.participant, 0) + fact.cents
+        self._defaults.means_changed(fact.participant)
 
-    def _cover(self, who: int) -> messages.Cover:
-        own = (self.state.unpaid[number].notice for number in self._unpaid_of.get(who, ()))
-        unpaid = sum((each.unpaid for each in own if each.stage == "overdue"), amount_of(0))
+    def cover_of(self, who: int) -> messages.Cover:
+        overdue = (debt for debt in self.debts_of(who) if debt.stage == "overdue")
+        unpaid = amount_of(sum(debt.cents for debt in overdue))
         held, required = amount_of(self.state.cover.get(who, 0)), amount_of(self._required(who))
         return messages.Cover(self._roster.name(who), held, required, unpaid)
 
     @answers
     def get_cover(self, query: messages.GetCover, stamp: Stamp) -> messages.Cover:
-        return self._cover(self._roster.subject(query.participant, stamp))
+        return self.cover_of(self._roster.subject(query.participant, stamp))
 
 
 def _dates(cycle: Cycle, items: list[messages.MonthlyItem]) -> tuple[date, date]:

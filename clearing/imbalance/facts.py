@@ -39,6 +39,16 @@ class MonthHeld(Fact):
     problems: list[str]
 
 
+class CallOffMonth(Tagged):
+    month: date
+
+
+class MonthCalledOff(Fact):
+    """Nobody waits for it any more. New data, or `settle_month`, takes it up again."""
+
+    month: date
+
+
 class MonthJob(Struct):
     """What the worker cannot read from the month's own part of the log."""
 

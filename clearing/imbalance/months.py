@@ -10,11 +10,13 @@ from fractions import Fraction
 
 from msgspec import Struct
 
+from clearing.auction.facts import AuctionCleared
 from clearing.balancing.facts import BalancingCleared
 from clearing.balancing.timeline import BalancingTimeline
 from clearing.context import Context
 from clearing.imbalance import facts
 from clearing.imbalance.billing import Billing
+from clearing.imbalance.books import NO_DATA, Books
 from clearing.imbalance.cover import required_cover
 from clearing.imbalance.emergency import PriceAdministered
 from clearing.imbalance.facts import Statement
@@ -36,6 +38,7 @@ from clearing.reserves.tenders import Reserves
 from clearing.scheduling.facts import OutputReported, ReservesHeld
 from clearing.settlement import ledger
 from clearing.settlement.money import amount_of, nearest
+from risk.funds import TradesFinal
 from wattbook.calendar import checked_day
 from wattbook.errors import RefusedError
 from wattbook.messages import imbalance as messages
@@ -43,34 +46,17 @@ from wattbook.meter_energy import mwh
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import NEVER
 
+_PROBLEMS_SHOWN = 3
 _MonthData = (
     MeterDataReceived | LossesSet | ProfileRead | ProfileSharesSet | PortfolioRead | OutputReported
     | ReservesHeld
 )  # fmt: skip
 
 
-class Books(Struct):
-    """One month."""
-
-    responsible: dict[int, int] | None = None  # as at its end
-    statement_on: date | None = None
-    is_stale: bool = True
-    changed_ns: int = 0
-    is_due: bool = False
-    problems: list[str] = []
-    settled: facts.MonthSettled | None = None
-
-    @property
-    def status(self) -> messages.MonthStatus:
-        if self.responsible is None:
-            return "running"
-        if self.is_due or self.problems:
-            return "settling" if self.is_due else "held"
-        return "waiting" if self.is_stale else "settled"
-
-
 class MonthsState(Struct):
     months: dict[date, Books] = {}
+    traded: set[date] = set()  # the months with trades, until they are closed or called off
+    closed: dict[date, int] = {}  # each with its last revision
 
 
 class Months(Segment[MonthsState]):
@@ -85,7 +71,7 @@ class Months(Segment[MonthsState]):
 
     def _stale(self, day: date) -> None:
         books = self.state.months.setdefault(day.replace(day=1), Books())
-        books.is_stale, books.changed_ns = True, self._now_ns()
+        books.is_stale, books.changed_ns, books.is_called_off = True, self._now_ns(), False
 
     @applies
     def data_came(self, fact: _MonthData) -> None:
@@ -122,7 +108,13 @@ class Months(Segment[MonthsState]):
     @applies
     def closed(self, fact: MeterMonthClosed) -> None:
         if fact.month in self.state.months and self.state.months[fact.month].status == "settled":
-            del self.state.months[fact.month]
+            settled = self.state.months.pop(fact.month).settled
+            self.state.closed[fact.month] = settled.revision if settled else 0
+            self.state.traded.discard(fact.month)
+
+    @applies
+    def traded(self, fact: AuctionCleared | TradesFinal) -> None:
+        self.state.traded.add(fact.day.replace(day=1))
 
     def _step_ns(self, month: date, books: Books) -> int:
         """Corrections come in parts, so what is stale waits for the day's business."""
@@ -178,11 +170,36 @@ class Months(Segment[MonthsState]):
     @applies
     def fell_due(self, fact: facts.MonthDue) -> None:
         books = self.state.months[fact.month]
-        books.is_due, books.is_stale = True, False
+        books.is_due, books.is_stale, books.is_called_off = True, False, False
+
+    @decides
+    def call_off(self, instruction: facts.CallOffMonth, stamp: Stamp) -> Decision:
+        return Decision([facts.MonthCalledOff(instruction.month)])
+
+    @applies
+    def called_off(self, fact: facts.MonthCalledOff) -> None:
+        self.state.traded.discard(fact.month)
+        if books := self.state.months.get(fact.month):
+            books.is_due, books.is_stale, books.is_called_off = False, False, True
+
+    def stuck(self) -> dict[date, str]:
+        """The months that are over and lack something, with what that is."""
+        months, unbalanced = self.state.months, self._unbalanced()
+        this_month = self._in_force.calendar.day_of(self._now_ns()).replace(day=1)
+        lacking = {m: NO_DATA for m in self.state.traded if m < this_month and m not in months}
+        for month, books in months.items():
+            if books.is_due and month in unbalanced:
+                lacking[month] = "its balancing, which is still to be worked out"
+            elif books.status == "held" and not books.is_called_off:
+                lacking[month] = "; ".join(books.problems[:_PROBLEMS_SHOWN])
+        return dict(sorted(lacking.items()))
+
+    def _unbalanced(self) -> set[date]:
+        return {problem.day.replace(day=1) for problem in self._balancing.state.due}
 
     def to_settle(self) -> list[date]:
         """Oldest first. A month waits for its own balancing."""
-        pending = {problem.day.replace(day=1) for problem in self._balancing.state.due}
+        pending = self._unbalanced()
         return sorted(
             m for m, books in self.state.months.items() if books.is_due and m not in pending
         )
@@ -279,15 +296,23 @@ class Months(Segment[MonthsState]):
     def billed(self, fact: facts.MonthBilled) -> None:
         self.state.months.setdefault(fact.cycle, Books())
 
-    def standing(self, month: date) -> messages.MonthStanding:
+    def standing(self, month: date, now_ns: int) -> messages.MonthStanding:
+        if month in self.state.closed:
+            return messages.MonthStanding(month, "settled", self.state.closed[month], [])
+        is_over = self._in_force.calendar.day_of(now_ns) >= next_month(month)
+        if is_over and month not in self.state.months:
+            return messages.MonthStanding(month, "waiting", 0, [NO_DATA], waits_for=NO_DATA)
         books = self.state.months.get(month) or Books()
         revision = books.settled.revision if books.settled else 0
-        return messages.MonthStanding(month, books.status, revision, books.problems)
+        waits_for = books.waits_for
+        return messages.MonthStanding(
+            month, books.status, revision, books.problems, None, waits_for
+        )
 
     @answers
     def get_month(self, query: messages.GetMonth, stamp: Stamp) -> messages.MonthStanding:
         month = checked_day(query.month).replace(day=1)
-        standing = self.standing(month)
+        standing = self.standing(month, stamp.time_ns)
         if (query.participant, stamp.participant) != (None, None):
             who = self._roster.subject(query.participant, stamp)
             if month in self.state.months and (settled := self.state.months[month].settled):

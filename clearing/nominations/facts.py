@@ -52,6 +52,12 @@ class RecordNominationFiles(Tagged):
     issues: list[Issue]
 
 
+class AbandonNominations(Tagged):
+    """They could not be written, and are given up."""
+
+    issues: list[Issue]
+
+
 class NominationsWritten(Fact):
     issues: list[Issue]
 

@@ -8,6 +8,7 @@ from sortedcontainers import SortedDict
 from clearing.auction.facts import AuctionCleared
 from clearing.listing import cursor_of, day_of_cursor, from_key
 from clearing.nominations.facts import (
+    AbandonNominations,
     Issue,
     Nominated,
     NominationAnswered,
@@ -127,6 +128,15 @@ class NominationTimeline(Segment[NominationsState]):
 
     def to_write(self) -> list[Issue]:
         return sorted(self._unwritten, key=lambda issue: (issue.day, issue.market, issue.number))
+
+    def deadline_ns(self, day: date) -> int:
+        kept_days = self._in_force.rules.nominations.kept_days
+        return self._in_force.calendar.day_start_ns(day + (1 + kept_days) * ONE_DAY)
+
+    @decides
+    def abandon(self, instruction: AbandonNominations, stamp: Stamp) -> Decision:
+        reasons = ["never sent: writing it was called off"]
+        return Decision([NominationAnswered(each, False, reasons) for each in instruction.issues])
 
     @decides
     def record_files(self, instruction: RecordNominationFiles, stamp: Stamp) -> Decision:

@@ -3,6 +3,8 @@
 from msgspec import Struct
 
 from clearing.registry.access import Token
+from risk.funds import Funds
+from risk.standing import refusal_for
 from wattbook.errors import InputError, RefusedError
 from wattbook.log import Fact
 from wattbook.messages import access as messages
@@ -31,9 +33,10 @@ class DelegationState(Struct):
 
 
 class Delegation(Segment[DelegationState]):
-    def __init__(self, roster: Roster) -> None:
+    def __init__(self, roster: Roster, funds: Funds) -> None:
         self.state = DelegationState()
         self._roster = roster
+        self._funds = funds
 
     def _granted_by(self, principal: int | None) -> dict[Authority, int]:
         return {} if principal is None else self.state.granted.get(principal, {})
@@ -45,13 +48,24 @@ class Delegation(Segment[DelegationState]):
             if each.person in (None, token.person)
         )
 
+    def bar_on_agent(self, token: Token, principal: int | None) -> RefusedError | None:
+        """Whoever may not trade for itself may not trade for another."""
+        if token.participant is None or token.participant == principal:
+            return None
+        if (own := refusal_for(self._funds.bars(token.participant))) is None:
+            return None
+        return RefusedError(own.code, f"you cannot act for another: {own.message}", "3.5.3")
+
     def principal(self, token: Token, on_behalf_of: str | None) -> int | None:
         """Whom a login acts for."""
         if on_behalf_of is None:
             return token.participant
-        if on_behalf_of in self._roster and self.allows(token, self._roster.number(on_behalf_of)):
-            return self._roster.number(on_behalf_of)
-        raise RefusedError("forbidden", f"{on_behalf_of!r} has not authorised you", "3.5.3")
+        principal = self._roster.number(on_behalf_of) if on_behalf_of in self._roster else None
+        if principal is None or not self.allows(token, principal):
+            raise RefusedError("forbidden", f"{on_behalf_of!r} has not authorised you", "3.5.3")
+        if refusal := self.bar_on_agent(token, principal):
+            raise refusal
+        return principal
 
     @decides
     def authorise(self, request: messages.Authorise, stamp: Stamp) -> Decision:

@@ -168,7 +168,7 @@ class Reserves(Segment[ReservesState]):
         text = (
             f"Tender {call.number}: {power_text(power_kw)} MW of {call.product} {call.direction} "
             f"in {calendar.rules.zones[call.zone].name}, from {first_day} to {days[-1]}. "
-            f"Offers close at {calendar.local(closes_ns).isoformat(timespec='minutes')}."
+            f"Offers close at {calendar.in_words(closes_ns)}."
         )
         reply = messages.TenderOpened(call.number)
         return Decision([facts.TenderCalled(call), Announced(text)], reply=reply)

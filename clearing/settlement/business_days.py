@@ -17,14 +17,20 @@ class Timetable(Struct):
     creditor: tuple[date, date]
 
 
+@cache
+def _public_holidays(country: str, year: int) -> frozenset[date]:
+    from holidays import country_holidays
+
+    return frozenset(country_holidays(country, years=year) if country else ())
+
+
 def business_day(rules: Settlement, day: date, count: int) -> date:
     """The `count`th business day after `day`."""
-    from holidays import HolidayBase, country_holidays
-
-    public = country_holidays(rules.country) if rules.country else HolidayBase()
     while count:
         day += ONE_DAY
-        count -= day.weekday() < 5 and day not in public and day not in rules.extra_holidays
+        is_holiday = day in _public_holidays(rules.country, day.year) or day in rules.extra_holidays
+        if day.weekday() < 5 and not is_holiday:
+            count -= 1
     return day
 
 

@@ -97,5 +97,12 @@ class InvoiceAdvanced(_OfDay):
     notice: InvoiceNotice
 
 
+class InvoiceOverdue(_OfDay):
+    """The escrow could not pay it all. The invoice is `paid` once the rest is."""
+
+    invoice: int
+    unpaid: int
+
+
 class SettlementClosed(_OfDay):
     """The log says nothing more of this day's statements or invoices."""

@@ -7,19 +7,20 @@ from msgspec import Struct
 from sortedcontainers import SortedDict
 
 from clearing.auction.facts import AuctionCleared
+from clearing.context import Context
 from clearing.listing import cursor_of, day_of_cursor, from_key
 from clearing.settlement import facts, ledger
+from clearing.settlement.defaults import Defaults
 from clearing.settlement.facts import Correction, Job, Totals
 from clearing.settlement.invoicing import Invoicing
 from clearing.settlement.money import amount_of, cents_of
 from risk.funds import TradesFinal, checked_amount
 from wattbook.calendar import ONE_DAY
 from wattbook.errors import RefusedError
-from wattbook.in_force import InForce, RulesAdopted
+from wattbook.in_force import RulesAdopted
 from wattbook.messages import settlement as messages
 from wattbook.messages.settlement import SettledMarket
 from wattbook.paging import Rows, Section, cursor_numbers
-from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.units import MAX_BALANCE, MINUTE_NS, NEVER
 
@@ -41,11 +42,10 @@ class IssuingState(Struct):
 
 
 class Issuing(Segment[IssuingState]):
-    def __init__(self, in_force: InForce, roster: Roster) -> None:
+    def __init__(self, context: Context, defaults: Defaults) -> None:
         self.state = IssuingState()
-        self._in_force = in_force
-        self._roster = roster
-        self.invoicing = Invoicing(in_force, roster, self._unfinished_cycles)
+        self._in_force, self._roster = context.in_force, context.roster
+        self.invoicing = Invoicing(context, defaults, self._unfinished_cycles)
         self.restored()
 
     def restored(self) -> None:
@@ -66,9 +66,16 @@ class Issuing(Segment[IssuingState]):
     def times_moved(self, fact: RulesAdopted | facts.InvoiceAdvanced) -> None:
         self._due_ns = None
 
+    def unfinished(self) -> list[Job]:
+        return self.state.waiting + self.state.due
+
+    def deadline_ns(self, day: date) -> int:
+        """From then on, statements that cannot be signed are issued without a signature."""
+        return self._in_force.calendar.day_start_ns(day + 2 * ONE_DAY)
+
     def _unfinished_cycles(self) -> set[date]:
         if self._cycles is None:
-            self._cycles = {job.cycle for job in self.state.waiting + self.state.due}
+            self._cycles = {job.cycle for job in self.unfinished()}
         return self._cycles
 
     def _expect(self, day: date, market: SettledMarket) -> None:

@@ -8,10 +8,11 @@ from sortedcontainers import SortedDict
 from clearing.listing import from_key
 from clearing.settlement.money import amount_of, cents_of
 from risk.funds import EscrowMoved
+from wattbook.errors import InputError
 from wattbook.in_force import InForce
 from wattbook.log import Fact
 from wattbook.messages.settlement import GetLedger, LedgerBalances
-from wattbook.paging import Rows
+from wattbook.paging import BAD_CURSOR, Rows
 from wattbook.participants import Roster
 from wattbook.segments import Segment, Stamp, answers, applies
 
@@ -19,6 +20,11 @@ BANK, ENERGY, FEES, VAT = "operator:bank", "operator:energy", "operator:fees", "
 ROUNDING, CONGESTION = "operator:rounding", "operator:congestion"
 ADJUSTMENTS = "operator:adjustments"
 TSO_BANK, TSO_VAT = "tso:bank", "tso:vat"
+
+
+def shortfall_legs(creditor: str, cents: int) -> dict[str, int]:
+    """The creditor provides for an overdue debt from its own means, until that is paid."""
+    return {f"{creditor}:shortfall": -cents, f"{creditor}:provision": cents}
 
 
 def escrow_of(name: str) -> str:
@@ -87,10 +93,12 @@ class GeneralLedger(Segment[LedgerState]):
     def get_ledger(self, query: GetLedger, stamp: Stamp) -> Rows:
         """The cursor is an account's name."""
         shown: Iterable[tuple[str, int]]
+        own = () if stamp.participant is None else accounts_of(self._roster.name(stamp.participant))
+        if query.cursor is not None and query.cursor not in (own or self._balances):
+            raise InputError(BAD_CURSOR)
         if stamp.participant is None:
             shown = from_key(self._balances, query.cursor or "")
         else:
-            own = accounts_of(self._roster.name(stamp.participant))
             first = own.index(query.cursor) if query.cursor in own else 0
             shown = [(name, self._balances[name]) for name in own[first:] if name in self._balances]
         rows = ((name, (name, amount_of(cents))) for name, cents in shown)

@@ -4,6 +4,7 @@ import random
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from gateway.exchange import Exchange
 from tests.support import documents
@@ -61,7 +62,11 @@ def told(market):
 def state_of(exchange):
     clearing = exchange.segments[exchange.segments.index(exchange.auctions) :]
     accounts = [exchange.funds.statement(who) for who in range(len(exchange.roster))]
-    return accounts, {each.title: each.state for each in clearing if each is not exchange.bookmarks}
+    states = {each.title: each.state for each in clearing if each is not exchange.bookmarks}
+    # An auction keeps the rulebook of its gate, and two markets here differ in that.
+    days = exchange.auctions.state.days.items()
+    states["Auctions"] = {day: replace(each, rules=None) for day, each in days}
+    return accounts, states
 
 
 @pytest.mark.parametrize("seed", range(3))

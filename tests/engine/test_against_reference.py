@@ -18,7 +18,14 @@ MARKETS = {
 }
 # An ordinary evening, and the evenings before the short and the long day.
 TIMES = ("2026-12-20T20:00:00Z", "2026-03-28T20:00:00Z", "2026-10-24T20:00:00Z")
-ONLY_DEACTIVATE = {Reason.HALTED, Reason.SUSPENDED, Reason.RULES_CHANGED}
+ONLY_DEACTIVATE = {
+    Reason.SALE_LIMIT,
+    Reason.TRADE_LIMIT,
+    Reason.MONEY_OWED,
+    Reason.HALTED,
+    Reason.SUSPENDED,
+    Reason.RULES_CHANGED,
+}
 EITHER = {Reason.REQUESTED, Reason.DISCONNECTED}
 SEEDS = st.integers(0, 2**32)
 
@@ -81,7 +88,9 @@ def test_a_long_run_agrees_and_meets_every_outcome(market, policy):
     outcomes |= {(Happened.REJECTED, refusal) for refusal in Refusal if refusal}
     outcomes |= {(Happened.CANCELLED, reason) for reason in set(Reason) - ONLY_DEACTIVATE if reason}
     outcomes |= {(Happened.DEACTIVATED, reason) for reason in ONLY_DEACTIVATE | EITHER}
+    # The reference has no limits on work, and no invoices.
     outcomes.remove((Happened.CANCELLED, Reason.MATCH_LIMIT))
+    outcomes -= {(Happened.REJECTED, Refusal.IN_DEFAULT), (Happened.DEACTIVATED, Reason.MONEY_OWED)}
     if policy == "allow":
         outcomes.remove((Happened.CANCELLED, Reason.SELF_TRADE))
     for step in range(1, 3001):

@@ -16,7 +16,7 @@ from wattbook.in_force import AdoptRules
 from wattbook.messages.orders import MassQuote, NewBasket, NewOrder, Quote
 from wattbook.messages.session import GetMarket
 from wattbook.messages.session import Market as MarketReply
-from wattbook.rulebook import WORK_LIMITS, load_rulebook, without_work_limits
+from wattbook.rulebook import WORK_LIMITS, as_first_released, load_rulebook
 
 RELEASED = Path(__file__).parents[1] / "released"
 
@@ -125,7 +125,7 @@ def test_a_participant_has_only_so_many_quotes():
 
 def test_a_limit_on_work_cannot_be_taken_away():
     with pytest.raises(RefusedError, match="limits on work"):
-        Market().adopt(without_work_limits(load_rulebook()))
+        Market().adopt(as_first_released(load_rulebook()))
 
 
 def test_a_start_adopts_only_what_is_new():

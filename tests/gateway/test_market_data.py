@@ -98,6 +98,7 @@ async def test_set_clock_closes_the_gate_on_the_dot(buyer, operator):
 async def test_the_running_clock_closes_the_gate_with_no_request(tmp_path, monkeypatch):
     now = CLOCK
     monkeypatch.setattr(Clock, "now_ns", lambda _: to_ns(datetime.fromisoformat(now)))
+    monkeypatch.setattr(Clock, "steady_ns", Clock.now_ns)
     async with (
         exchange(tmp_path, clock=None) as service,
         raw_socket(service.url, await service.add_trader("A")) as trader,

@@ -51,12 +51,13 @@ async def test_each_gate_and_recall_raises_the_revision(tmp_path, shared):
         await venue.trade("later", contract="UA-IPS:2026-12-21:H11", quantity=2.5)
         await venue.do("set_clock", time=at("07:59", 21))
         assert (await listed(venue), outbox.exists()) == ([], False)
-        await venue.do("set_clock", time=at("12:00", 21))
+        await venue.do("set_clock", time=at("08:59", 21))
         await venue.do("request_recall", trade_id=first)
         await venue.do("decide_recall", trade_id=first, approve=True)
+        await venue.do("set_clock", time=at("12:00", 21))
         assert await listed(venue) == [(n, "unacknowledged") for n in (1, 2, 3)]
         await venue.do("change_rules", changes={"nominations": {"sender_role": "A08"}})
-        for revision, points in enumerate([{10: 1}, {10: 1, 11: 2.5}, {11: 2.5}], 1):
+        for revision, points in enumerate([{10: 1}, {}, {11: 2.5}], 1):
             for kind in ("csv", "xlsx", "xml"):
                 path = outbox / f"schedule-{INTRADAY}-r00{revision}.{kind}"
                 content = path.read_bytes()

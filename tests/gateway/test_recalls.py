@@ -76,27 +76,21 @@ async def test_a_declined_recall_leaves_the_trade(venue):
     assert (await accounts(venue), exported(venue)) == (traded, [trade_id])
 
 
-async def test_a_recall_is_approved_after_gate_closure_until_the_day_ends(venue):
-    first, second = await venue.trade("1"), await venue.trade("2")
+async def test_a_recall_is_approved_until_delivery_begins_and_then_lapses(venue):
+    first, second, third = [await venue.trade(name) for name in "123"]
     await recall(venue.buyer, first)
     await recall(venue.buyer, second)
-    await venue.do("set_clock", time=at("23:59", 21))
+    await venue.do("set_clock", time=at("08:59", 21))
     assert await decide(venue, first) == "ok"
-    await venue.do("set_clock", time=at("00:00", 22))
-    assert await decide(venue, second) == "too_late"
-    assert await accounts(venue) == [(9_995_190.868, 0, 0), (9_999_990.868, 0, 4800)]
-    assert exported(venue) == [second]
-
-
-async def test_a_trade_stands_once_its_day_goes_to_settlement(venue):
-    first, second = await venue.trade("1"), await venue.trade("2")
-    await recall(venue.buyer, first)
-    await venue.do("set_clock", time=at("00:00", 22))
     await venue.restart(from_log=True)
-    assert await decide(venue, first) == await recall(venue.operator, second) == "too_late"
-    assert await decide(venue, first, approve=False) == "ok"
-    later = await venue.trade("3", contract="UA-IPS:2026-12-22:H10")
-    assert await recall(venue.buyer, later) == "ok"
+    await venue.do("set_clock", time=at("09:00", 21))
+    for party in (venue.buyer, venue.seller):
+        told = fields(await party.drain(), "type", "trade_id", "lapsed")
+        assert told == [("recall_declined", second, True)]
+    assert await decide(venue, second) == "unknown_recall"
+    assert await recall(venue.operator, third) == "too_late"
+    assert await accounts(venue) == [(9_990_381.736, 0, 0), (9_999_981.736, 0, 9600)]
+    assert exported(venue) == [second, third]
 
 
 @pytest.mark.parametrize("trade_id", [0, -1, 2, 2**63, 2**70])

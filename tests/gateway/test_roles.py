@@ -6,6 +6,7 @@ import pytest
 
 from tests.gateway.role_examples import (
     balancing,
+    days,
     designs,
     forward,
     imbalance,
@@ -99,6 +100,7 @@ EXAMPLES = {
     }.items()
 }
 for part in (
+    days,
     designs,
     imbalance,
     metering,

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from engine.tethers import Tie, Untie
 from tests.support import reference_checks as checks
-from tests.support.reference_calendar import delivery_day, find_period, periods_between
+from tests.support.reference_calendar import find_period, periods_between
 from tests.support.reference_trading import Trading, exact
 from wattbook.errors import RefusedError
 from wattbook.in_force import AdoptRules
@@ -46,13 +46,16 @@ class Reference(Trading):
             self.close_gates(
                 {p.key: p for p, opens, closes in hours if opens <= self.time_ns < closes}
             )
+            self.lapse_recalls()
             self.review()
+            self.trim()
             if self.waiting and self.waiting[0][0] <= self.time_ns:
                 self.obey(self.waiting.pop(0)[1], None)
             elif self.time_ns == time_ns:
                 return self.events
             else:
                 times = [at for _, *ends in hours for at in ends] + [at for at, _ in self.waiting]
+                times += map(self.delivery_ns, self.pending_recalls)
                 self.time_ns = min([time_ns, *(at for at in times if at > self.time_ns)])
 
     def gate_ns(self, period):
@@ -92,6 +95,17 @@ class Reference(Trading):
         for order in self.orders():
             if order.is_active and (reason := self.reason_against(order)):
                 self.deactivate(order, reason)
+
+    def trim(self):
+        """The newest orders that take a participant past a limit are deactivated."""
+        with_vat = checks.vat_factor(self.rules)
+        for who in self.participants.values():
+            for order in sorted(who.other_orders(None), key=lambda o: -o.order_id):
+                limited = who.sale_limits.keys() & order.period.quarters
+                if order.side == "sell" and any(who.room_to_sell(q) < 0 for q in limited):
+                    self.deactivate(order, Reason.SALE_LIMIT)
+                elif who.is_past_trade_limit(with_vat) and order.needs(with_vat):
+                    self.deactivate(order, Reason.TRADE_LIMIT)
 
     def reason_against(self, order):
         if not all(order.owner.standing.values()):
@@ -204,9 +218,14 @@ class Reference(Trading):
 
     # Recalls
 
-    def check_reversible(self, deal):
-        day = deal.orders[0].period.name.split(":")[1]
-        refuse_if(delivery_day(self.rules, self.time_ns) > day, "too_late")
+    def delivery_ns(self, trade_id):
+        period = find_period(self.rules, self.deals[trade_id].orders[0].period.name)
+        return period.closes_ns + self.rules.intraday.gate_minutes * MINUTE_NS
+
+    def lapse_recalls(self):
+        for trade_id in [n for n in self.pending_recalls if self.delivery_ns(n) <= self.time_ns]:
+            self.pending_recalls.remove(trade_id)
+            self.notify(self.deals[trade_id])
 
     def request_recall(self, trade_id, sender):
         deal = self.deals.get(trade_id)
@@ -214,7 +233,7 @@ class Reference(Trading):
             not deal or sender not in (None, *(o.owner for o in deal.orders)), "unknown_trade"
         )
         refuse_if(deal.is_recalled, "already_recalled")
-        self.check_reversible(deal)
+        refuse_if(self.time_ns >= self.delivery_ns(trade_id), "too_late")
         last_ns = deal.time_ns + self.rules.intraday.recall_minutes * MINUTE_NS
         refuse_if(sender and self.time_ns > last_ns, "too_late")
         refuse_if(trade_id in self.pending_recalls, "already_requested")
@@ -225,7 +244,6 @@ class Reference(Trading):
         refuse_if(trade_id not in self.pending_recalls, "unknown_recall")
         deal, with_vat = self.deals[trade_id], checks.vat_factor(self.rules)
         if approve:
-            self.check_reversible(deal)
             deal.is_recalled = True
             for order in deal.orders:
                 self.fees += order.owner.book_trade(order, deal.price, -deal.quantity, with_vat)

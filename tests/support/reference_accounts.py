@@ -80,6 +80,10 @@ class Participant:
     def reserved(self, with_vat, but=None):
         return sum(order.needs(with_vat) for order in self.other_orders(but))
 
+    def is_past_trade_limit(self, with_vat):
+        limit = self.trade_limit
+        return limit is not None and self.spent + self.reserved(with_vat) > limit
+
     def room_to_sell(self, quarter, but=None):
         sales = [order for order in self.other_orders(but) if order.side == "sell"]
         offered = sum(order.quantity for order in sales if quarter in order.period.quarters)

@@ -45,7 +45,7 @@ def test_a_refusal_gives_its_figures(refusal, needed, allowed, text):
         ("2026-12-22:H01", "opens at 2026-12-21T15:00:00+02:00"),
         ("2026-12-20:H18", "has closed; it was 2026-12-20T16:00:00+02:00"),
         ("2026-12-20:BASE", "has closed; it was 2026-12-19T23:00:00+02:00"),
-        ("2026-12-21:H10", "the operator has moved its trading hours"),
+        ("2026-12-21:H10", "its hours have been moved"),
     ],
 )
 def test_a_closed_gate_says_why(contract, text):

@@ -11,6 +11,8 @@ from wattbook.messages import (
     auction,
     balancing,
     control,
+    days,
+    debts,
     forward,
     funds,
     imbalance,
@@ -43,12 +45,14 @@ MODULES = (
     balancing,
     metering,
     imbalance,
+    debts,
     terms,
     scheduling,
     publication,
     funds,
     access,
     control,
+    days,
 )
 
 

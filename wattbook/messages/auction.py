@@ -121,7 +121,8 @@ class AuctionOrderRejected(Private):
 
 
 class AuctionOrderCut(Private):
-    """An import or export order exceeded your daily rights. This is what is left of it."""
+    """This is what is left of an order. It exceeded your daily rights at a border, or some of its
+    periods can no longer be nominated."""
 
     day: date
     order: AuctionOrder
@@ -137,12 +138,16 @@ class AuctionFill(Struct):
 
 
 class AuctionResult(Private):
-    """What became of each of your orders in each period. Amounts include fee and VAT."""
+    """What became of each of your orders in each period. Amounts include fee and VAT.
+
+    If the auction was `cancelled`, that says why. Nothing has traded, and your escrow is free.
+    """
 
     day: date
     fills: list[AuctionFill]
     payable: Amount
     receivable: Amount
+    cancelled: str | None = None
 
 
 class GetAuction(Query):
@@ -163,6 +168,8 @@ class AuctionStatus(Reply, omit_defaults=True):
     """Also sent to the `status` channel whenever it changes.
 
     In an `additional` session, `contracts` are those that take orders until `closes_at`.
+    An auction that waits is `solving`, and `held` says why and until when. One that has ended with
+    no result is `cleared`, and `cancelled` says why.
     """
 
     day: date
@@ -170,13 +177,22 @@ class AuctionStatus(Reply, omit_defaults=True):
     closes_at: Time
     contracts: list[str] = []
     prices: list[AuctionPrice] = []
+    held: str | None = None
+    cancelled: str | None = None
 
 
 class RescheduleAuction(Request):
-    """Move a delivery day's gate to a later time (3.2.1)."""
+    """Move a delivery day's gate to a later time (3.2.1), also while its auction is held."""
 
     day: date
     closes_at: Time
+
+
+class CancelAuction(Request):
+    """End a delivery day's auction with no result. Escrow is freed, and intraday trading opens."""
+
+    day: date
+    reason: Annotated[str, Meta(min_length=1, max_length=500)] = "the operator's decision"
 
 
 class SetAuctionCapacity(Request):
@@ -222,7 +238,8 @@ class SaleChecks(Page):
 class ConfirmSales(Request):
     """Say whether generation, bilateral purchases or imports back a participant's sale orders.
 
-    If not, its orders are rejected and it is suspended from the next day.
+    If not, its orders are rejected, it may sell nothing more for that day, and it is suspended
+    from the next.
     """
 
     roles = OPERATORS_AND_TSO

@@ -26,10 +26,15 @@ class SetClock(Request):
     time: Time
 
 
+class ConfirmClock(Request):
+    """Say that the server's clock is right, after it has leapt. The market then catches up."""
+
+
 class Halt(Timed):
     """Halt a contract, a zone or, with neither, the market. Its orders are deactivated.
 
     Halting a period halts the blocks that include it; halting a block halts each of its periods.
+    While the whole market is halted, an auction whose gate has closed waits.
     """
 
     contract: ContractName | None = None

@@ -24,7 +24,8 @@ class Account(Reply):
     """An escrow account, exact and with VAT. `available` is `balance` less `reserved`.
 
     Purchases and fees leave `balance` as they trade. Sales gather in `receivable`, and join the
-    balance when their day is paid.
+    balance when their day is paid. `owed` is any other debt. It cannot be withdrawn, and once it
+    is invoiced it is `reserved`, as far as the balance goes.
     """
 
     participant: str
@@ -35,6 +36,7 @@ class Account(Reply):
     receivable: Amount
     trade_limit: Amount | None
     barred: list[str] = []  # each condition of Trading Rules 3.5.4(1) to (3) that fails
+    owed: Amount = Amount(0)
 
 
 class Deposit(Request):
@@ -45,7 +47,7 @@ class Deposit(Request):
 
 
 class Withdraw(Request):
-    """Pay money out of a participant's escrow, never more than is `available`."""
+    """Pay money out of a participant's escrow, never what is reserved or owed."""
 
     participant: Name
     amount: Amount

@@ -45,7 +45,8 @@ class MonthlyItem(Struct, frozen=True):
 class MonthlyInvoice(Private):
     """An invoice has been issued or paid, or is overdue. `amount` is positive if you receive it.
 
-    An item of another month than the invoice's is supplementary.
+    An item of another month than the invoice's is supplementary. While one is overdue, you may not
+    trade. A deposit is put towards it at once.
     """
 
     invoice: int
@@ -74,13 +75,17 @@ class GetMonth(Query):
 
 
 class MonthStanding(Reply):
-    """`problems` say why a month is held. They are for the TSO, who is also told unasked."""
+    """`problems` say why a month is held. They are for the TSO, who is also told unasked.
+
+    `waits_for` says in general words what keeps a month from being settled.
+    """
 
     month: date
     status: MonthStatus
     revision: int
     problems: list[str]
     statement: MonthStatement | None = None
+    waits_for: str | None = None
 
 
 class DepositCover(Request):

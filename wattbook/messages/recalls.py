@@ -28,7 +28,7 @@ class RequestRecall(Request):
 
 
 class DecideRecall(Request):
-    """Approve or decline a recall. Approval must come before delivery day's end and settlement."""
+    """Approve or decline a recall. One that is open when its delivery begins lapses."""
 
     trade_id: int
     approve: bool
@@ -70,7 +70,9 @@ class RecallRequested(_OwnTrade):
 
 
 class RecallDeclined(_OwnTrade):
-    """The trade stands."""
+    """The trade stands. The recall has `lapsed` if delivery began before any decision."""
+
+    lapsed: bool = False
 
 
 class TradeRecalled(_OwnTrade):

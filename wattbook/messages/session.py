@@ -49,9 +49,11 @@ class GetMarket(Query):
 class Market(Reply):
     """The market time and the rulebook in force.
 
-    `work_limits` holds the keys of the rulebook's `limits` that the first clients cannot read.
+    The first clients cannot read all of a rulebook. So `work_limits` holds the newer keys of its
+    `limits`, and `outages` holds that table.
     """
 
     time: Time
     rules: Rulebook
     work_limits: dict[str, int] = {}
+    outages: dict[str, int] = {}

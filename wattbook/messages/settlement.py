@@ -101,7 +101,11 @@ class InvoiceItem(Struct):
 
 
 class InvoiceNotice(Private):
-    """A day has been netted, invoiced or paid. `amount` is positive if you receive it."""
+    """A day has been netted, invoiced or paid. `amount` is positive if you receive it.
+
+    `waived` is what rounding added beyond your escrow. The operator bears that. An invoice that
+    your escrow cannot pay stays `invoiced`, with what is `overdue`, and bars you from trading.
+    """
 
     invoice: int
     day: date
@@ -109,6 +113,8 @@ class InvoiceNotice(Private):
     amount: Amount
     items: list[InvoiceItem]
     payment_on: date
+    waived: Amount | None = None
+    overdue: Amount | None = None
 
 
 class GetLedger(Paged):

@@ -7,4 +7,5 @@ EXAMPLES = {
     "deposit_cover": (SYSTEM, {**OWNER, "amount": 1}, "forbidden"),
     "withdraw_cover": (SYSTEM, {**OWNER, "amount": 1}, "forbidden"),
     "get_cover": (ALL, OWNER, "forbidden"),
+    "list_debtors": (SYSTEM, {}, "forbidden"),
 }
