@@ -1,6 +1,9 @@
 """`simulate` and `bench failover`: the exchange under faults."""
 
 from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import Annotated
 
 from typer import Exit, Option
@@ -17,20 +20,34 @@ def simulate(
     without_sync: Annotated[
         bool, Option("--without-sync", help="Leave out the journal's sync, to see it fail.")
     ] = False,
+    market: Annotated[
+        bool, Option("--market", help="Weeks of the whole market, with outages, under audit.")
+    ] = False,
+    processes: Annotated[int, Option(min=1, max=256, help="Run so many seeds at a time.")] = 1,
 ) -> None:
     """Run the service through seeded crashes, disk faults and lost connections."""
+    if market and without_sync:
+        raise InputError("--without-sync is for the journal's simulation, and not for --market")
+    from concurrent.futures import ProcessPoolExecutor
+
     from bench.simulator import run
+    from bench.simulator.market import story
     from persistence.folder import FolderJournal
 
-    faults, acknowledged, failed = Counter[str](), 0, 0
-    for seed in range(first, first + seeds):
-        outcome = run.simulate(seed, run.UnsyncedJournal if without_sync else FolderJournal)
-        faults += outcome.faults
-        acknowledged += outcome.acknowledged
-        if outcome.breach is not None:
-            failed += 1
-            print(f"seed {seed} fails: {outcome.breach}", flush=True)
-    figures = {"orders_acknowledged": acknowledged, "faults": dict(sorted(faults.items()))}
+    journal = run.UnsyncedJournal if without_sync else FolderJournal
+    one: Callable[[int], run.Outcome | story.Outcome] = (
+        story.simulate if market else partial(run.simulate, journal=journal)
+    )
+    faults, seen, failed = Counter[str](), Counter[str](), 0
+    with ExitStack() as stack:
+        each = map if processes == 1 else stack.enter_context(ProcessPoolExecutor(processes)).map
+        for outcome in each(one, range(first, first + seeds)):
+            faults += outcome.faults
+            seen.update(outcome.seen)
+            if outcome.breach is not None:
+                failed += 1
+                print(f"seed {outcome.seed} fails: {outcome.breach}", flush=True)
+    figures = {**dict(sorted(seen.items())), "faults": dict(sorted(faults.items()))}
     print_figures({"seeds_passed": seeds - failed, "seeds_failed": failed, **figures}, False)
     if failed:
         raise Exit(1)

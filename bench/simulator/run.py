@@ -50,8 +50,12 @@ class _Clock(Clock):
     behind_ns = 0
     stopwatch = staticmethod(lambda: 0.0)  # work takes no time here, or no seed would repeat
 
+    @staticmethod
+    def steady_ns() -> int:
+        return round(asyncio.get_running_loop().time() * 1e6) * 1000
+
     def now_ns(self) -> int:
-        return _START_NS + round(asyncio.get_running_loop().time() * 1e6) * 1000 - self.behind_ns
+        return _START_NS + self.steady_ns() - self.behind_ns
 
 
 class UnsyncedJournal(FolderJournal):
@@ -68,6 +72,10 @@ class Outcome:
     faults: Counter[str] = field(default_factory=Counter)
     acknowledged: int = 0
     digest: str = ""  # of all that the traders were told, with its times
+
+    @property
+    def seen(self) -> dict[str, int]:
+        return {"orders_acknowledged": self.acknowledged}
 
 
 class _Story:
@@ -178,7 +186,7 @@ class _Story:
 
 
 @contextmanager
-def _quietly() -> Iterator[Path]:
+def quiet_folder() -> Iterator[Path]:
     """A folder, in memory if there is such a thing. The faults would fill the log with warnings."""
     memory = Path("/dev/shm")
     logging.disable()
@@ -193,7 +201,7 @@ def _quietly() -> Iterator[Path]:
 
 def simulate(seed: int, journal: type[FolderJournal] = FolderJournal) -> Outcome:
     shared_random.seed(seed)  # clients draw their pauses from it
-    with _quietly() as folder:
+    with quiet_folder() as folder:
         story = _Story(seed, folder, journal)
         try:
             with asyncio.Runner(loop_factory=lambda: story.world) as runner:
