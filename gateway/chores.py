@@ -13,6 +13,7 @@ from gateway.workers import in_worker
 from wattbook.errors import WattbookError
 from wattbook.log import Entry, Fact, Tagged
 from wattbook.messages.days import JobInfo
+from wattbook.segments import MidwayError
 from wattbook.units import NEVER
 
 log = logging.getLogger(__name__)
@@ -138,8 +139,10 @@ class Chore(Generic[J]):
         if is_late and count >= LEAST_ATTEMPTS:
             log.error("the job %s is past its deadline: %s", name, self.when_called_off)
             await self._know_the_time()
-            for instruction in self.call_off(name) if name in self.jobs() else ():
-                self.sequencer.instruct(instruction)
+            # If a gate is midway, the next failure will do it.
+            with suppress(MidwayError):
+                for instruction in self.call_off(name) if name in self.jobs() else ():
+                    self.sequencer.instruct(instruction)
 
     def wake(self) -> None:
         self._has_work.set()

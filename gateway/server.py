@@ -189,9 +189,12 @@ class Server:
             if isinstance(fact, RulesAdopted):
                 self.packer.forget_contracts()
                 self.reader.forget_contracts()
-            elif isinstance(fact, TokenRevoked | AuthorityChanged | StandingSet):
+            elif isinstance(fact, TokenRevoked | AuthorityChanged):
                 for session in list(self.sessions.values()):
                     session.end_if_revoked()
+        if facts and any(isinstance(fact, StandingSet) and fact.bars for fact in facts):
+            for session in self.sessions.values():
+                session.end_if_barred_agent()
 
     def round_off(self) -> None:
         pass

@@ -1,5 +1,6 @@
 """One client's conversation: who it is, what it may send, and where each message goes."""
 
+import asyncio
 import logging
 import secrets
 from collections.abc import Callable
@@ -272,8 +273,14 @@ class Session:
             self.end(CloseCode.POLICY_VIOLATION, "the token was revoked")
         elif token is not None and not delegation.allows(token, self.participant):
             self.end(CloseCode.POLICY_VIOLATION, "the authorisation was revoked")
-        elif token is not None and delegation.bar_on_agent(token, self.participant):
-            self.end(CloseCode.POLICY_VIOLATION, "your own participant is barred from trading")
+
+    def end_if_barred_agent(self) -> None:
+        """A bar may come with a tick, in the middle of which the session cannot yet be ended."""
+        delegation = self._server.exchange.delegation
+        if self.token is not None and delegation.bar_on_agent(self.token, self.participant):
+            self.is_dropped, self._packers = True, {}
+            reason = "your own participant is barred from trading"
+            asyncio.get_running_loop().call_soon(self.end, CloseCode.POLICY_VIOLATION, reason)
 
     def end(self, code: CloseCode, reason: str) -> None:
         """Carry out nothing more, and close once the replies so far have gone."""

@@ -15,10 +15,6 @@ from wattbook.segments import Pace, Paused
 _HANDOVER_COST = 4  # of an order, in about microseconds
 
 
-def problem(auctions: Auctions, day: date) -> Auction:
-    return replace(_market(auctions, day), orders=list(_orders(auctions, day)))
-
-
 def encoded_problem(auctions: Auctions, day: date) -> Paused[bytes]:
     """As MessagePack. If an order changes meanwhile, so does the stage, and the result is stale."""
     market, pace = _market(auctions, day), Pace()

@@ -18,6 +18,7 @@ from wattbook.segments import Decision
 from wattbook.units import MINUTE_NS, SECOND_NS
 
 TOO_LATE = "none of its periods can be nominated any more"
+HALTED = "the market is halted"
 
 
 class Setbacks:
@@ -70,15 +71,21 @@ class Setbacks:
         first_period = self.first_deliverable(day, time_ns)
         if first_period > self._period_count(day):
             return cancellation(self._auctions, day, TOO_LATE, time_ns)
+        if self.is_halted():
+            return self._hold_for_halt(day, time_ns)
         if self._outages.was_down_at(time_ns):
             return self._after_outage(day)
-        if self.is_halted():
-            cancelled_at = self._in_force.calendar.in_words(self.cancellation_ns(day))
-            why = f"the market is halted. It runs on resuming, or is cancelled at {cancelled_at}"
-            return self._hold(day, time_ns, why)
         if first_period != self._auctions.on(day).first_period:
             return self._shorten(day, first_period)
         return None
+
+    def _hold_for_halt(self, day: date, time_ns: int) -> Decision:
+        """What is left of the operator's time after an outage stays."""
+        stage = self._auctions.on(day).stage
+        until_ns = max(stage.closes_ns, time_ns) if stage.phase == "held" else time_ns
+        cancelled_at = self._in_force.calendar.in_words(self.cancellation_ns(day))
+        why = f"{HALTED}. It runs on resuming, or is cancelled at {cancelled_at}"
+        return self._hold(day, until_ns, why)
 
     def _shorten(self, day: date, first_period: int) -> Decision:
         """The next inspection takes the earlier periods out of the orders."""

@@ -12,7 +12,7 @@ from clearing.auction.facts import AuctionSolved, AuctionStaged, LargeSale, Stag
 from clearing.auction.large_sales import Sellers
 from clearing.auction.results import book_result, cancellation
 from clearing.auction.rounds import Rounds
-from clearing.auction.setbacks import Setbacks
+from clearing.auction.setbacks import HALTED, Setbacks
 from clearing.sizes import slice_cost
 from risk.funds import Funds, StandingSet
 from wattbook.auction import Result
@@ -82,8 +82,10 @@ class AuctionTimeline(Segment[TimelineState]):
             if setbacks.is_halted() or not stage.is_inspected or self._has_barred_orders(day):
                 return 0
             return self._auctions.nomination_deadline_ns(day, auction.first_period)
-        waits_for_resume = stage.phase == "held" and setbacks.is_halted()
-        return min(NEVER if waits_for_resume else stage.closes_ns, setbacks.cancellation_ns(day))
+        if stage.phase == "held" and setbacks.is_halted():
+            has_said_so = stage.why and stage.why.startswith(HALTED)
+            return setbacks.cancellation_ns(day) if has_said_so else 0
+        return min(stage.closes_ns, setbacks.cancellation_ns(day))
 
     def next_due_ns(self) -> int:
         return min(map(self.due_ns, self._auctions.state.days), default=NEVER)

@@ -12,10 +12,12 @@ from clearing.settlement.debts import Debt, Invoicer
 from clearing.settlement.money import amount_of, cents_of
 from risk.accounts import Bar
 from risk.funds import EscrowHeld, EscrowMoved, EscrowSettled, OwedSet, StandingSet
+from risk.standing import refusal_for
 from wattbook.log import Fact
 from wattbook.messages import debts as messages
+from wattbook.messages.reserves import OfferReserve
 from wattbook.paging import Rows, cursor_numbers
-from wattbook.segments import Decision, Segment, Stamp, answers, applies
+from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
 from wattbook.trades import TradeReversed
 from wattbook.units import NEVER
 
@@ -69,6 +71,14 @@ class Defaults(Segment[DefaultsState]):
     def trade_recalled(self, fact: TradeReversed) -> None:
         for party in fact.trade.parties:
             self.means_changed(party.participant)
+
+    @decides
+    def refuse_reserves(self, request: OfferReserve, stamp: Stamp) -> Decision:
+        """The other markets go by standing. Balancing bids stay, since some are compulsory."""
+        refusal = refusal_for(Bar.IN_DEFAULT)
+        if refusal and request.quantity and stamp.participant in self.state.arrears:
+            raise refusal
+        return Decision()
 
     def next_due_ns(self) -> int:
         return 0 if self.state.to_review else NEVER

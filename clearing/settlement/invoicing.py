@@ -43,6 +43,7 @@ class Invoicing(Segment[InvoicingState]):
         self._steps: SortedDict[tuple[date, date], set[int]] = SortedDict()
         self._open: dict[tuple[int, date], int] = {}  # not yet invoiced, by participant and day
         self.unpaid_days: Counter[date] = Counter()
+        self._payment_dates: dict[date, Counter[date]] = {}  # of each day's bills, until overdue
         self._numbers_of: dict[int, set[int]] = {}  # by participant
         for number, bill in self.state.bills.items():
             self._index(number, bill)
@@ -50,6 +51,7 @@ class Invoicing(Segment[InvoicingState]):
     def _index(self, number: int, bill: Bill) -> None:
         if not bill.overdue:
             self._steps.setdefault((bill.next_date, bill.day), set()).add(number)
+            self._payment_dates.setdefault(bill.day, Counter())[bill.payment_on] += 1
         self._numbers_of.setdefault(bill.participant, set()).add(number)
         self.unpaid_days[bill.day] += 1
         if bill.stage != "invoiced":
@@ -62,10 +64,12 @@ class Invoicing(Segment[InvoicingState]):
             numbers.remove(number)
             if not numbers:
                 del self._steps[bill.next_date, bill.day]
+            self._payment_dates[bill.day][bill.payment_on] -= 1
         self._numbers_of[bill.participant].remove(number)
         self.unpaid_days[bill.day] -= 1
         if not self.unpaid_days[bill.day]:
             del self.unpaid_days[bill.day]
+            self._payment_dates.pop(bill.day, None)
         if bill.stage != "invoiced":
             del self._open[bill.participant, bill.day]
 
@@ -102,8 +106,7 @@ class Invoicing(Segment[InvoicingState]):
 
     def last_payment(self, day: date) -> date | None:
         """When the last of the day's bills is to be paid. One that is overdue no longer counts."""
-        groups = (numbers for (_, its_day), numbers in self._steps.items() if its_day == day)
-        return max((self.state.bills[n].payment_on for each in groups for n in each), default=None)
+        return max(+self._payment_dates.get(day, Counter()), default=None)
 
     def _first_date(self) -> date | None:
         """A day waits for its statements, however late they are."""

@@ -98,6 +98,8 @@ def test_an_unpaid_invoice_takes_escrow_then_cover_and_the_rest_is_a_default(sho
     line = {"counterparty": "Plant", "side": "buy", "contract": "UA-IPS:2027-01-25:H01"}
     contracts = [{**line, "quantity": 1}]
     assert short.refusal("register_bilaterals", "Supplier", contracts=contracts) == "in_default"
+    offer = {"tender": 1, "unit": "G1", "price": 1, "quantity": 1}
+    assert short.refusal("offer_reserve", "Supplier", **offer) == "in_default"
 
     short.wait_until(DUE[0] + 10)
     assert short.account("Plant", "balance") == (FUNDS + 60_000,)

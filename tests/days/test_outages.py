@@ -187,6 +187,7 @@ def test_the_operator_cancels_a_held_auction_and_its_limits_pass_to_intraday(mar
     market.do("set_auction_sale_limit", participant="Plant", contract=contract("BASE"), quantity=2)
     market.bid_both_ways()
     market.down_until(-1, "16:00", hold=True)
+    assert market.auction()["held"].startswith("the market is halted")
     market.wait_until(-1, "17:00")
     assert market.day()["state"] == "held"
     market.do("cancel_auction", day=D, reason="the bank is down")

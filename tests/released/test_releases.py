@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from gateway.verification import verify
+from persistence.segments import FolderLog
 from tests.released.replay import converse, cut_to, exported, unpacked
 from tests.released.surface import REQUIRES, surface
 
@@ -25,13 +27,15 @@ def test_no_name_has_gone_and_no_field_has_become_necessary(release):
 
 
 @pytest.mark.parametrize("market", MARKETS, ids=lambda path: f"{path.parent.name}-{path.name}")
-async def test_a_stored_market_opens_and_exports_the_same(market, tmp_path):
+async def test_a_stored_market_opens_exports_the_same_and_verifies(market, tmp_path):
     data = unpacked(market, tmp_path)
+    as_released = verify(FolderLog(data))
     ((listed,),) = await converse(data, [("operator", {"type": "list_participants"})])
     assert len(listed["participants"]) > 1
     for table in lines_of(market / "exports.jsonl"):
         rows, first = exported(data, table["export"]), table["first"]
         assert (len(rows), cut_to(first, rows[: len(first)])) == (table["count"], first)
+    assert verify(FolderLog(data)).entries > as_released.entries
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

@@ -24,8 +24,8 @@ from wattbook.units import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
 FAULTS = ("outage", "freeze", "sleep", "wrong_clock", "slow_workers", "broken_worker")
 # Two of them lead up to a change of the clocks.
-_FIRST_DAYS = (date(2026, 10, 24), date(2026, 12, 27), date(2027, 1, 26), date(2027, 3, 26))
-_BUSY_DAYS, _MOST_QUIET_DAYS = 13, 25
+_FIRST_DAYS = (date(2026, 10, 24), date(2026, 12, 28), date(2027, 1, 27), date(2027, 3, 26))
+_BUSY_DAYS, _MOST_QUIET_DAYS = 11, 25
 # Gates, deadlines, openings and the day's business.
 _AWKWARD = (
     time(0), time(9), time(10), time(10, 30), time(11, 50), time(12), time(12, 10), time(12, 25),
