@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
+from gateway.delivery_days import WAITS
 from gateway.web import files, public
 from tests.support.service import CONTRACT, fields
 from tests.support.venue import ask, open_venue
@@ -29,6 +30,7 @@ def test_every_text_is_in_ukrainian_too():
     used = set(re.findall(r'\bt\(\s*"([^"]+)"', scripts))
     pairs = re.findall(r'^  "?(.+?)"?:\s+"(.+)",$', (STATIC / "ukrainian.js").read_text(), re.M)
     assert len(used) > 200 and used <= dict(pairs).keys()
+    assert set(WAITS).union(*WAITS.values()) <= dict(pairs).keys()
     for english, ukrainian in pairs:
         assert sorted(re.findall(r"{\d}", english)) == sorted(re.findall(r"{\d}", ukrainian))
 

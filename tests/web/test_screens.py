@@ -2,31 +2,16 @@
 
 import re
 
-import pytest
 from playwright.async_api import expect
 
-from tests.support.browser import browser, fill, go, panel, press
+from tests.support.browser import fill, go, panel, press
 from tests.support.plants import add_unit
 from tests.support.service import exchange, new_order
-from tests.support.venue import Venue, ask, at
+from tests.support.venue import ask, at
 from wattbook.tables import write_xlsx
 
 FIRST = "UA-IPS:2026-12-20:H20"
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-async def venue(tmp_path):
-    venue = Venue(tmp_path)
-    async with venue.stack:
-        await venue.start()
-        yield venue
-
-
-@pytest.fixture
-async def chromium(venue):
-    async with browser() as opened:
-        yield opened
 
 
 def rows(page, name):

@@ -16,6 +16,7 @@ import { participantsScreen } from "./screens/participants.js";
 import { resultsScreen } from "./screens/results.js";
 import { statementsScreen } from "./screens/statements.js";
 import { tradeScreen } from "./screens/trade.js";
+import { troubleSign } from "./trouble.js";
 
 const PARTICIPANTS = ["trader", "observer"];
 const SYSTEM = ["operator", "tso"];
@@ -107,6 +108,9 @@ function frame(link, market) {
   const tick = () => setText(time, `${clock(now())} ${market.time_zone.split("/").at(-1)}`);
   tick();
   setInterval(tick, 250);
+  if (role === "operator") {
+    document.querySelector("main").before(troubleSign(stage(link, market, new AbortController().signal)));
+  }
 
   let leaving;
   function show() {

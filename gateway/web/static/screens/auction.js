@@ -1,12 +1,12 @@
 // Day-ahead orders from a spreadsheet, and what became of them.
 
 import { attempt, confirmed, dialog } from "../dialogs.js";
-import { bar, button, figures, h, panel } from "../dom.js";
+import { bar, button, figures, h, panel, setText } from "../dom.js";
 import { addDays, moment, position, power, price, side, today, withoutDay } from "../format.js";
 import { areaField, choiceField, dayField, form, textField } from "../forms.js";
 import { t, word } from "../language.js";
 import { actions, column, numeric, table } from "../table.js";
-import { auctionOn } from "./periods.js";
+import { auctionOn, setback } from "./periods.js";
 
 // In base64 it must fit one frame.
 const MOST_BYTES = 700000;
@@ -31,6 +31,7 @@ export function auctionScreen({ ask, keep, on, link, role }) {
   if (!link.rules.auction) return [panel(t("Day-ahead"), h("p.note", {}, t("This market has no auction.")))];
   const day = dayField(t("Delivery day"), "", () => load());
   const state = figures();
+  const why = h("p.bad");
   const orders = table(
     [
       ...orderColumns((row) => row.order),
@@ -56,21 +57,28 @@ export function auctionScreen({ ask, keep, on, link, role }) {
     ],
     { key: (row) => row.contract, empty: t("The auction has not cleared yet.") },
   );
+  const nothing = h("p.note", { hidden: true }, t("Nothing has traded, and your escrow is free."));
   let isOpen = false;
 
   const load = keep(async () => {
     if (!day.value()) {
       const tomorrow = addDays(today(), 1);
-      day.control.value = (await auctionOn(ask, tomorrow)).phase !== "open" ? addDays(tomorrow, 1) : tomorrow;
+      const { phase, held } = await auctionOn(ask, tomorrow);
+      day.control.value ||= phase === "open" || held ? tomorrow : addDays(tomorrow, 1);
     }
     const asked = { day: day.value() };
     const [status, own] = await Promise.all([auctionOn(ask, asked.day), ask("list_auction_orders", asked)]);
     isOpen = role === "trader" && ["open", "additional"].includes(status.phase);
+    const stopped = ["cancelled", "held"].find((name) => status[name]);
     state.set({
-      [t("Status")]: word(status.phase),
-      [t("Gate")]: status.closes_at ? moment(status.closes_at) : "–",
+      [t("Status")]: word(stopped ?? status.phase),
+      // Once it is held or cancelled, `closes_at` is no longer the gate.
+      [t("Gate")]: status.closes_at && !stopped ? moment(status.closes_at) : "–",
       [t("Reserved")]: price(own.reserved),
     });
+    setText(why, setback(status));
+    results.element.hidden = stopped === "cancelled";
+    nothing.hidden = !results.element.hidden;
     orders.update(own.orders);
     const { positions = [] } = status.prices ? await ask("get_positions", asked) : {};
     const startOf = ({ contract }) => (Number(contract.match(/\d+$/)[0]) - 1) * link.rules.auction.minutes;
@@ -150,10 +158,10 @@ export function auctionScreen({ ask, keep, on, link, role }) {
   );
   const tools = role === "trader" && bar(button(t("Cancel all"), () => attempt(() => cancel([])), "small"));
   return [
-    h("section.panel.across", {}, h("div.bar", {}, day.element, state.element)),
+    h("section.panel.across", {}, h("div.bar", {}, day.element, state.element), why),
     role === "trader" &&
       panel(t("Enter orders"), h("p.note", {}, help), form(fields, [t("Check and submit"), submit])),
     panel(t("My orders"), tools, orders.element),
-    panel(t("Results"), results.element),
+    panel(t("Results"), results.element, nothing),
   ];
 }

@@ -1,18 +1,23 @@
-// The operator's and the TSO's view of a delivery day: its steps, its nominations, and the load.
+// The operator's and the TSO's view of a delivery day: how it stands, its steps, its nominations, and the load.
 
 import { chart, TIME_STEPS } from "../charts.js";
 import { download } from "../dialogs.js";
-import { figures, h, panel } from "../dom.js";
+import { figures, panel } from "../dom.js";
 import { clock, moment, price, today, whole } from "../format.js";
 import { dayField, form, textField } from "../forms.js";
 import { t, word } from "../language.js";
 import { actions, column, numeric, table } from "../table.js";
+import { standingPanels } from "./standing.js";
 
 const SAMPLES = 120;
 
 export function dayScreen(stage) {
   const { ask, keep, link, role } = stage;
-  const day = dayField(t("Delivery day"), today(), () => load());
+  const day = dayField(t("Delivery day"), today(), () => {
+    load();
+    standing.load();
+  });
+  const standing = standingPanels(stage, day);
   const steps = table(
     [
       column(t("Time"), (row) => moment(row.at)),
@@ -49,7 +54,7 @@ export function dayScreen(stage) {
     return t("Done.");
   }
   return [
-    h("section.panel.across", {}, day.element),
+    ...standing.panels,
     panel(t("Timetable"), steps.element),
     panel(t("Nominations"), nominations.element, form({ file }, [t("Record"), acknowledge, ""])),
     role === "operator" && loadPanel(stage),

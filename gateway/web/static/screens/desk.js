@@ -143,8 +143,10 @@ export class Desk {
   }
 
   async #loadPositions() {
+    // Just after market time has leapt, the page's today may be long past.
+    const orNone = (error) => (error.code === "no_positions" ? { positions: [] } : Promise.reject(error));
     const replies = await Promise.all(
-      [...this.#days()].map((day) => this.stage.ask("get_positions", { day })),
+      [...this.#days()].map((day) => this.stage.ask("get_positions", { day }).catch(orNone)),
     );
     this.positions = new Map(
       replies.flatMap(({ positions }) => positions.map((each) => [each.contract, each.net])),

@@ -41,6 +41,7 @@ export function participantsScreen({ ask, keep, link }) {
       numeric(t("Available"), (row) => price(row.available)),
       numeric(t("Reserved"), (row) => price(row.reserved), "wide"),
       numeric(t("Receivable"), (row) => price(row.receivable), "wide"),
+      numeric(t("Owed"), (row) => price(row.owed ?? 0), "wide"),
       numeric(t("Trade limit"), (row) => price(row.trade_limit), "wide"),
       column(t("Status"), (row) => row.barred?.map(word).join(", "), "wide bad"),
       actions(

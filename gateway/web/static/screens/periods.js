@@ -29,3 +29,9 @@ export function auctionOn(ask, day) {
     error.code === "no_auction" ? { phase: "closed" } : Promise.reject(error),
   );
 }
+
+/** Why an auction is held or was cancelled, if it is either. */
+export function setback({ day, held, cancelled }) {
+  if (cancelled) return t("The auction for {0} is cancelled: {1}", day, cancelled);
+  return held ? t("The auction for {0} is held: {1}", day, held) : "";
+}

@@ -36,6 +36,8 @@ export function tradeScreen(stage) {
 function funds(desk) {
   const shown = figures();
   const barred = h("p.bad");
+  const explained = (code) =>
+    code === "in_default" ? t("in default: pay what is overdue into your escrow to trade again") : word(code);
   function update() {
     const { account } = desk;
     if (!account) return;
@@ -45,8 +47,9 @@ function funds(desk) {
       [t("Reserved")]: money(account.reserved),
       [t("Balance")]: money(account.balance),
       [t("Receivable")]: money(account.receivable),
+      [t("Owed")]: money(account.owed ?? 0),
     });
-    setText(barred, account.barred?.map(word).join(", ") ?? "");
+    setText(barred, account.barred?.map(explained).join(", ") ?? "");
   }
   return { element: h("section.panel", { "aria-label": t("Funds") }, shown.element, barred), update };
 }
