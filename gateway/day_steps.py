@@ -44,11 +44,14 @@ class DaySteps(Segment[Stateless]):
             auction = self._context.auctions.on(day)
             stage = auction.stage
             yield "auction_checks", self._context.auctions.inspection_ns(day), None
-            is_running = stage.phase != "open" and not auction.has_ended
-            yield "auction", stage.closes_ns, "running" if is_running else None
-            yield "day_ahead_nomination", stage.closes_ns, self._nomination(day, "day_ahead")
+            is_past_gate = stage.phase != "open" and not auction.has_ended
+            running: StepState = "waiting" if stage.phase == "held" else "running"
+            yield "auction", stage.closes_ns, running if is_past_gate else None
+            nominated = "waiting" if is_past_gate else self._nomination(day, "day_ahead")
+            yield "day_ahead_nomination", stage.closes_ns, nominated
             issued_ns = max(calendar.at(eve, rules.settlement.day_ahead_at), stage.closes_ns)
-            yield "day_ahead_statements", issued_ns, self._statements(day, "day_ahead")
+            stated = "waiting" if is_past_gate else self._statements(day, "day_ahead")
+            yield "day_ahead_statements", issued_ns, stated
         timetable = self._context.segment(Intraday).timetable
         listings = [timetable.listing(contract) for contract in calendar.contracts(day)]
         opens_ns = min(each.opens_ns for each in listings)

@@ -244,7 +244,7 @@ def _read(source: str) -> dict[str, Any]:
     base = table.pop("based_on", None)
     if base is None:
         return table
-    if base not in shipped:
+    if not isinstance(base, str) or base.lower() not in shipped:
         raise InputError(f"rulebook {source}: based_on must be one of {', '.join(shipped)}")
     return overlay(_read(base), table)
 

@@ -169,6 +169,9 @@ def test_an_auction_waits_in_a_halted_market_and_runs_on_resuming(market):
     market.do("halt")
     market.wait_until(-1, "16:00")
     assert market.day()["state"] == "held" and "halted" in market.auction()["held"]
+    steps = market.do("get_timetable", day=D)["steps"]
+    done = [each["step"] for each in steps if each["state"] != "waiting"]
+    assert done == ["bilaterals_close", "corrections_close", "auction_checks"]
     market.do("resume")
     assert len(market.sold_periods()) == 24
     assert market.order("Plant", "sell", 1) == "accepted"

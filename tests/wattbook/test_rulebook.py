@@ -71,3 +71,8 @@ def test_a_bad_rulebook_is_refused_with_its_file_and_cause(load, text, cause):
 def test_an_unknown_name_lists_those_shipped():
     with pytest.raises(InputError, match=r"neither a file nor one of .*ukraine"):
         load_rulebook("atlantis")
+
+
+def test_based_on_takes_a_name_in_any_case(tmp_path):
+    (path := tmp_path / "mine.toml").write_text('based_on = "Europe"')
+    assert load_rulebook(path) == load_rulebook("europe")
