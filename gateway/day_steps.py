@@ -54,17 +54,22 @@ class DaySteps(Segment[Stateless]):
             yield "day_ahead_statements", issued_ns, stated
         timetable = self._context.segment(Intraday).timetable
         listings = [timetable.listing(contract) for contract in calendar.contracts(day)]
-        opens_ns = min(each.opens_ns for each in listings)
-        if opens_ns == NEVER:
-            gate_ns = self._context.auctions.on(day).stage.closes_ns
-            yield "intraday_opens", max(calendar.opening_ns(day), gate_ns), "waiting"
-        else:
-            yield "intraday_opens", opens_ns, None
+        yield self._opening(day, min(each.opens_ns for each in listings))
         last_gate_ns = max(each.closes_ns for each in listings)
         yield "intraday_closes", last_gate_ns, None
         yield "intraday_nomination", last_gate_ns, self._nomination(day, "intraday")
         issued_ns = calendar.at(day + ONE_DAY, rules.settlement.intraday_at)
         yield "intraday_statements", issued_ns, self._statements(day, "intraday")
+
+    def _opening(self, day: date, opens_ns: int) -> _Step:
+        """A day that has waited for its auction opens no earlier than that has run."""
+        auctions, planned_ns = self._context.auctions, self._in_force.calendar.opening_ns(day)
+        if day not in auctions.state.days or planned_ns < auctions.inspection_ns(day):
+            return "intraday_opens", opens_ns, None
+        auction_ns = auctions.on(day).stage.closes_ns
+        if opens_ns == NEVER:
+            return "intraday_opens", max(planned_ns, auction_ns), "waiting"
+        return "intraday_opens", max(opens_ns, auction_ns), None
 
     def _nomination(self, day: date, market: SettledMarket) -> StepState | None:
         document = self._context.segment(NominationTimeline).state.days.get(day, {}).get(market)

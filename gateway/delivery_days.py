@@ -40,7 +40,7 @@ WAITS: dict[DayState, Wait] = {
 
 
 class DeliveryDaysState(Struct):
-    cancelled: set[date] = set()  # their auctions were, and nothing has traded since
+    cancelled: set[date] = set()  # their auctions were, and nothing has traded
 
 
 class DeliveryDays(Segment[DeliveryDaysState]):
@@ -53,7 +53,8 @@ class DeliveryDays(Segment[DeliveryDaysState]):
 
     @applies
     def staged(self, fact: AuctionStaged) -> None:
-        if fact.stage.phase == "cancelled":
+        has_traded = "intraday" in self._issuing.state.days.get(fact.day, {})
+        if fact.stage.phase == "cancelled" and not has_traded:
             self.state.cancelled.add(fact.day)
 
     @applies
@@ -74,8 +75,8 @@ class DeliveryDays(Segment[DeliveryDaysState]):
             yield "trading", end_ns
         if any(issue.day == day for issue in self._nominations.to_write()):
             yield "nominating", self._nominations.deadline_ns(day)
-        if any(job.day == day for job in self._issuing.unfinished()):
-            yield "stating", self._issuing.deadline_ns(day)
+        if cycles := [job.cycle for job in self._issuing.unfinished() if job.day == day]:
+            yield "stating", self._issuing.deadline_ns(min(cycles))
         if last_payment := self._issuing.invoicing.last_payment(day):
             yield "invoicing", calendar.at(last_payment, calendar.rules.settlement.business_at)
 

@@ -72,11 +72,11 @@ class Charged(Fact):
 
 
 class OwedSet(Fact):
-    """A participant's debts beyond its covered trades: invoiced, and so far only stated."""
+    """A participant's debts beyond its covered trades. See `Escrow`."""
 
     participant: int
-    invoiced: Decimal
-    stated: Decimal
+    owed: Decimal
+    secured: Decimal
 
 
 class Escrow(Struct):
@@ -86,8 +86,9 @@ class Escrow(Struct):
     held: int = 0
     spent: int = 0
     earned: int = 0
-    invoiced: Decimal = Decimal(0)  # it can be neither traded with nor withdrawn
-    stated: Decimal = Decimal(0)  # it cannot be withdrawn
+    owed: Decimal = Decimal(0)  # it can be neither traded with nor withdrawn
+    # A further debt, not yet invoiced, that security cover backs. It cannot be withdrawn.
+    secured: Decimal = Decimal(0)
 
 
 class FundsState(Struct):
@@ -121,7 +122,7 @@ class Funds(Segment[FundsState]):
     def _update_cover(self, participant: int) -> None:
         escrow, account = self.state.escrows[participant], self._account(participant)
         vat_percent = self._in_force.rules.vat_percent
-        own_cash = EXACT.subtract(escrow.cash, escrow.invoiced)
+        own_cash = EXACT.subtract(escrow.cash, escrow.owed)
         cover = units.units_covered_by(max(-MAX_BALANCE, min(own_cash, MAX_BALANCE)), vat_percent)
         account.cover = cover - escrow.held - escrow.spent
         account.trade_limit = NO_TRADE_LIMIT
@@ -150,7 +151,7 @@ class Funds(Segment[FundsState]):
     @applies
     def owed_set(self, fact: OwedSet) -> None:
         escrow = self.state.escrows[fact.participant]
-        escrow.invoiced, escrow.stated = fact.invoiced, fact.stated
+        escrow.owed, escrow.secured = fact.owed, fact.secured
         self._update_cover(fact.participant)
 
     def unreserved(self, participant: int) -> Decimal:
@@ -163,7 +164,7 @@ class Funds(Segment[FundsState]):
         escrow, account = self.state.escrows[participant], self._account(participant)
         balance = EXACT.subtract(escrow.cash, self._with_vat(account.spent + escrow.spent))
         for_orders = self._with_vat(account.reserved + escrow.held)
-        for_debts = min(escrow.invoiced, max(self.unreserved(participant), Decimal(0)))
+        for_debts = min(escrow.owed, max(self.unreserved(participant), Decimal(0)))
         reserved = units.tidy(EXACT.add(for_orders, for_debts))
         return messages.Account(
             participant=self._roster.name(participant),
@@ -176,7 +177,7 @@ class Funds(Segment[FundsState]):
             ),
             trade_limit=escrow.trade_limit,
             barred=[bar.name.lower() for bar in Bar if account.bars & bar],
-            owed=units.tidy(escrow.invoiced + escrow.stated),
+            owed=units.tidy(escrow.owed + escrow.secured),
         )
 
     @answers

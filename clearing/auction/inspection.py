@@ -16,6 +16,7 @@ from wattbook import units
 from wattbook.auction import Auction
 from wattbook.auction_checks import check_order
 from wattbook.auction_messages import to_message
+from wattbook.contracts import Contract
 from wattbook.errors import RefusedError
 from wattbook.log import Fact
 from wattbook.messages.auction import AuctionOrderCut, AuctionOrderRejected
@@ -157,10 +158,16 @@ class Inspection:
             words = shortfall(needed, free, self._auctions.in_force.rules, "free")
             raise RefusedError("insufficient_funds", f"order {order_id!r} {words}", "3.2.7(4)")
 
+    def _sale_limit_kw(self, period: Contract) -> int | None:
+        limit_kw = self._sale_limits_kw.get(period.key)
+        if limit_kw is None or not self._auctions.in_force.has_safeguards:
+            return limit_kw
+        sold_kw = self._auctions.backing.sold_intraday_kw(self._participant, period)
+        return max(limit_kw - sold_kw, 0)
+
     def _check_sales(self, order_id: str, extra: Needs) -> None:
-        limits_kw = self._sale_limits_kw
-        for place in sorted(extra.keys() - {MONEY}) if limits_kw else ():
-            limit_kw = limits_kw.get(self._auctions.contract(self._day, *place).key)
+        for place in sorted(extra.keys() - {MONEY}) if self._sale_limits_kw else ():
+            limit_kw = self._sale_limit_kw(self._auctions.contract(self._day, *place))
             if limit_kw is not None and self._exposure.total[place] + extra[place] > limit_kw:
                 limit = f"{units.power_text(limit_kw)} MW in period {place[1]}"
                 problem = f"order {order_id!r} takes your sales beyond the TSO's {limit}"

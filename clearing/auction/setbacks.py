@@ -80,12 +80,9 @@ class Setbacks:
         return None
 
     def _hold_for_halt(self, day: date, time_ns: int) -> Decision:
-        """What is left of the operator's time after an outage stays."""
-        stage = self._auctions.on(day).stage
-        until_ns = max(stage.closes_ns, time_ns) if stage.phase == "held" else time_ns
         cancelled_at = self._in_force.calendar.in_words(self.cancellation_ns(day))
         why = f"{HALTED}. It runs on resuming, or is cancelled at {cancelled_at}"
-        return self._hold(day, until_ns, why)
+        return self._hold(day, time_ns, why)
 
     def _shorten(self, day: date, first_period: int) -> Decision:
         """The next inspection takes the earlier periods out of the orders."""

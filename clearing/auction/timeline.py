@@ -79,7 +79,9 @@ class AuctionTimeline(Segment[TimelineState]):
         if not self._in_force.has_safeguards:
             return NEVER if stage.phase == "solving" else stage.closes_ns
         if stage.phase == "solving":
-            if setbacks.is_halted() or not stage.is_inspected or self._has_barred_orders(day):
+            # One with no `attempt` was inspected without the safeguards.
+            is_inspected = stage.is_inspected and stage.attempt is not UNSET
+            if setbacks.is_halted() or not is_inspected or self._has_barred_orders(day):
                 return 0
             return self._auctions.nomination_deadline_ns(day, auction.first_period)
         if stage.phase == "held" and setbacks.is_halted():

@@ -1,5 +1,6 @@
 """What units and daily rights leave for auction orders (Market Design 5.2, 5.5)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from clearing.forward.positions import Positions
@@ -16,6 +17,7 @@ class AuctionBacking:
     units: Units
     rights: Rights
     positions: Positions
+    intraday_net_sold: Callable[[int, Contract], list[int]]
 
     def unit_kw(self, participant: int, name: str, period: Contract) -> int:
         unit = self.units.find(name, participant, period.zone)
@@ -31,6 +33,10 @@ class AuctionBacking:
             if (all_kw := self.units.portfolio_kw(participant, slot)) is not None
         ]
         return min(left, default=None)
+
+    def sold_intraday_kw(self, participant: int, period: Contract) -> int:
+        """Net. It is 0 unless the intraday market has opened before the auction's end."""
+        return max(0, *self.intraday_net_sold(participant, period))
 
     def rights_kw(self, participant: int, border: str, side: SideName, period: Contract) -> int:
         return min(

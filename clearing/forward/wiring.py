@@ -16,6 +16,6 @@ def segments(context: Context) -> list[Segment[Any]]:
     in_force, roster = context.in_force, context.roster
     units, rights = Units(in_force, roster), Rights(in_force, roster)
     positions = Positions(context, units)
-    context.auctions.backing = AuctionBacking(units, rights, positions)
+    context.auctions.backing = AuctionBacking(units, rights, positions, context.intraday_net_sold)
     bilaterals = BilateralRegister(in_force, Checks(units, rights, roster), context.funds)
     return [units, rights, bilaterals, positions]

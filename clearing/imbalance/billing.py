@@ -132,9 +132,11 @@ class Billing(Segment[BillingState]):
                 cents = cents_of(notice.unpaid)
                 debts.append(Debt("tso", stage, cents, notice.invoice, notice.payment_on))
         for cycle in self.state.cycles.values():
-            net = sum(cents_of(item.amount) for item in cycle.items.get(participant, ()))
-            if net < 0:
-                debts.append(Debt("tso", "stated", -net))
+            stated = -sum(cents_of(item.amount) for item in cycle.items.get(participant, ()))
+            if stated > 0:
+                spare_cover = self.state.cover.get(participant, 0) - sum(d.cents for d in debts)
+                secured = min(stated, max(spare_cover, 0))
+                debts.append(Debt("tso", "stated", stated, secured=secured))
         return debts
 
     def _collectable(self, last: facts.MonthlyInvoiceAdvanced) -> Collection:
@@ -255,7 +257,8 @@ class Billing(Segment[BillingState]):
     @applies
     def moved(self, fact: facts.CoverMoved) -> None:
         self.state.cover[fact.participant] = self.state.cover.get(fact.participant, 0) + fact.cents
-        self._defaults.means_changed(fact.participant)
+        if self.debts_of(fact.participant):
+            self._defaults.debts_changed(fact.participant)
 
     def cover_of(self, who: int) -> messages.Cover:
         overdue = (debt for debt in self.debts_of(who) if debt.stage == "overdue")

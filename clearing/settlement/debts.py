@@ -16,6 +16,7 @@ class Debt(NamedTuple):
     cents: int
     invoice: int | None = None
     payment_on: date | None = None
+    secured: int = 0  # the part of a stated debt that security cover backs
 
 
 class Invoicer(Protocol):

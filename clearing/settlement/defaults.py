@@ -58,19 +58,19 @@ class Defaults(Segment[DefaultsState]):
         """Part of applying an invoicer's fact."""
         self.state.to_review.add(participant)
 
-    def means_changed(self, participant: int) -> None:
-        """Likewise. A defaulter may now be able to pay."""
+    def _means_changed(self, participant: int) -> None:
+        """A defaulter may now be able to pay."""
         if participant in self.state.arrears:
             self.state.to_review.add(participant)
 
     @applies
     def escrow_changed(self, fact: EscrowMoved | EscrowSettled | EscrowHeld) -> None:
-        self.means_changed(fact.participant)
+        self._means_changed(fact.participant)
 
     @applies
     def trade_recalled(self, fact: TradeReversed) -> None:
         for party in fact.trade.parties:
-            self.means_changed(party.participant)
+            self._means_changed(party.participant)
 
     @decides
     def refuse_reserves(self, request: OfferReserve, stamp: Stamp) -> Decision:
@@ -92,14 +92,14 @@ class Defaults(Segment[DefaultsState]):
             else:
                 decision.add(self._review(who, stamp))
                 reviewed.append(who)
-        decision.facts.append(DebtsReviewed(reviewed))
+        decision.facts.insert(0, DebtsReviewed(reviewed))
         return decision
 
     def _review(self, who: int, stamp: Stamp) -> Decision:
         debts = [debt for each in self.invoicers for debt in each.debts_of(who)]
-        stated = sum(debt.cents for debt in debts if debt.stage == "stated")
-        invoiced = sum(debt.cents for debt in debts if debt.stage != "stated")
-        decision = Decision([OwedSet(who, amount_of(invoiced), amount_of(stated))])
+        secured = sum(debt.secured for debt in debts)
+        owed = sum(debt.cents for debt in debts) - secured
+        decision = Decision([OwedSet(who, amount_of(owed), amount_of(secured))])
         before = self.state.arrears.get(who) or ArrearsSet(who, stamp.time_ns, [])
         now = ArrearsSet(who, before.since_ns, _overdue(debts))
         if now != before:
@@ -130,6 +130,8 @@ class Defaults(Segment[DefaultsState]):
     @applies
     def arrears_set(self, fact: ArrearsSet) -> None:
         if fact.invoices:
+            # The bar takes its orders out, and what they had reserved can then pay.
+            self.state.to_review.add(fact.participant)
             self.state.arrears[fact.participant] = self._arrears[fact.participant] = fact
         else:
             del self.state.arrears[fact.participant], self._arrears[fact.participant]

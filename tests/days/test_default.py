@@ -4,7 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.site import DAY, FUNDS, scene
+from tests.support.site import DAY, FUNDS, on, scene
+from wattbook.units import NEVER
 
 D = str(DAY)
 # December's statements come on 5 January, its invoices on the 14th, and payment on the 21st.
@@ -70,7 +71,16 @@ def buy_later(market, days_later, quantity):
     return len(market.do("list_orders", "Supplier")["orders"])
 
 
+def test_a_stated_debt_is_reserved_as_far_as_no_cover_backs_it(short):
+    short.do("deposit_cover", participant="Supplier", amount=15_000)
+    short.wait_until(*STATED)
+    assert short.account("Supplier", "owed", "reserved") == (60_000, 45_000)
+    short.do("deposit_cover", participant="Supplier", amount=40_000)
+    assert short.account("Supplier", "owed", "reserved") == (60_000, 5_000)
+
+
 def test_money_that_is_invoiced_cannot_be_traded_away(short):
+    short.do("deposit_cover", participant="Supplier", amount=60_000)
     leave(short, "Supplier", 72_000)
     short.wait_until(INVOICED[0], "13:00")
     assert (buy_later(short, INVOICED[0], 9), buy_later(short, INVOICED[0], 2)) == (1, 2)
@@ -132,3 +142,7 @@ def test_a_correction_that_the_escrow_cannot_pay_is_a_default_on_the_operator(ma
     market.do("deposit", participant="Supplier", amount=1_000)
     assert market.notices("Supplier", "invoice_notice")[-1]["stage"] == "paid"
     assert market.account("Supplier", "balance", "owed") == (Decimal("190.87"), 0)
+
+    market.site.broken_until_ns["compile_statements"] = NEVER
+    market.do("reissue_statement", adjustment=0, **statement)
+    assert (market.day()["state"], market.day()["deadline"]) == ("stating", on(14, "00:00"))

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 
+from gateway.delivery_days import DeliveryDays
 from tests.support.market import Market
 from wattbook.errors import WattbookError
 from wattbook.in_force import EDITION, AdoptEdition, EditionAdopted
@@ -49,3 +50,24 @@ def test_a_late_recall_of_the_first_edition_stands_and_one_left_open_lapses(old)
 def test_a_log_of_a_later_edition_is_refused(old):
     with pytest.raises(WattbookError, match="a later release"):
         old.exchange.in_force.edition_adopted(EditionAdopted(EDITION + 1))
+
+
+def test_an_auction_that_intraday_trading_overtook_keeps_to_the_sale_limit(old, monkeypatch):
+    monkeypatch.setattr("gateway.openings.Openings._to_hold", lambda _: {})
+    hour = "UA-IPS:2026-12-22:H15"
+    old.do(auction.SetAuctionSaleLimit("ann", hour, Decimal(10)))
+    for name, quantity in (("a", 4), ("b", 6)):
+        order = auction.AuctionOrder(
+            name, "UA-IPS", "sell", [auction.AuctionStep(15, Decimal(quantity))]
+        )
+        old.do(auction.SubmitAuctionOrders(DAY, [order]), "ann")
+    old.wait_until("2026-12-21T15:30+02:00")
+    old.sell("ann", "s", 6, 50, contract=hour)
+    old.buy("bob", "b", 6, 50, contract=hour)
+    old.do(AdoptEdition(EDITION))
+    assert [each.order.order_id for each in old.exchange.auctions.admitted_of(DAY, 0)] == ["a"]
+
+    old.wait_until("2026-12-23T01:00+02:00")
+    assert old.exchange.auctions.status(DAY).cancelled
+    assert old.exchange.segment(DeliveryDays).state.cancelled == set()
+    old.verify()

@@ -65,6 +65,8 @@ def test_back_on_the_day_it_sells_only_what_can_still_be_nominated(market, back_
         "too_late"
     ]
     assert market.order("Plant", "sell", 1, period="H20") == "accepted"
+    steps = {each["step"]: each["at"] for each in market.do("get_timetable", day=D)["steps"]}
+    assert steps["intraday_opens"] == on(0, back_at)
     assert market.see_it_out() == "settled"
     hours = 25 - first_hour
     assert market.account("Plant", "balance") == pytest.approx(
@@ -175,6 +177,14 @@ def test_an_auction_waits_in_a_halted_market_and_runs_on_resuming(market):
     market.do("resume")
     assert len(market.sold_periods()) == 24
     assert market.order("Plant", "sell", 1) == "accepted"
+
+
+def test_resuming_after_a_start_on_hold_runs_the_auction_as_members_were_told(market):
+    market.bid_both_ways()
+    market.down_until(-1, "12:10", hold=True)
+    assert "It runs on resuming" in market.announcements()[-1]
+    market.do("resume")
+    assert len(market.sold_periods()) == 24
 
 
 def test_a_halt_stops_a_result_that_is_on_its_way(market):

@@ -24,8 +24,8 @@ class Account(Reply):
     """An escrow account, exact and with VAT. `available` is `balance` less `reserved`.
 
     Purchases and fees leave `balance` as they trade. Sales gather in `receivable`, and join the
-    balance when their day is paid. `owed` is any other debt. It cannot be withdrawn, and once it
-    is invoiced it is `reserved`, as far as the balance goes.
+    balance when their day is paid. `owed` is any other debt. It cannot be withdrawn. It is
+    `reserved` too, as far as the balance goes, unless it is not yet invoiced and cover backs it.
     """
 
     participant: str

@@ -32,7 +32,6 @@ class Auditor:
         require(-ledger["operator:bank"] == self._log.paid_in, "the bank has not what was paid in")
         for who in range(len(self._log.names)):
             self._check_account(who, ledger)
-        self._log.withdrawers.clear()
         self._check_resting_orders()
         self._check_debtors(ledger)
         self._check_days()
@@ -54,12 +53,11 @@ class Auditor:
         if not log.auctions_under_way and "owed" not in account:
             require(reserved == for_orders, f"money of {name} is reserved for nothing")
         invoiced = sum(amount for debtor, amount in log.invoiced.values() if debtor == who)
-        require(not for_orders or for_orders + invoiced <= balance, f"{name} can trade owed money")
+        unsecured = max(invoiced, -ledger[f"tso-owed:{name}"] - ledger[f"cover:{name}"])
+        require(not for_orders or for_orders + unsecured <= balance, f"{name} can trade owed money")
         if for_orders and who in log.permits.trade_limits:
             committed = for_orders + log.trades.set_aside(who, ("intraday",))
             require(committed <= log.permits.trade_limits[who], f"{name} is past its trade limit")
-        if who in log.withdrawers:
-            require(balance >= -ledger[f"tso-owed:{name}"], f"{name} has withdrawn owed money")
 
     def _check_resting_orders(self) -> None:
         permits, trades = self._log.permits, self._log.trades

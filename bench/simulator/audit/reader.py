@@ -1,7 +1,7 @@
 """Following the log entry by entry, and checking each thing as it happens."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
 from fractions import Fraction
 from typing import Any
@@ -26,7 +26,7 @@ class Reader:
         self.auction_days: set[date] = set()
         self.invoiced: dict[int, tuple[int, Fraction]] = {}  # the TSO's debtors, by invoice
         self.paid_in = Fraction()
-        self.withdrawers: set[int] = set()  # since the last check of the accounts
+        self._posted: dict[str, Fraction] = defaultdict(Fraction)
         self._owners: dict[int, int | None] = {}  # of the tokens
         self._revoked: set[int] = set()
         self._scheduled: dict[int, Fact] = {}
@@ -53,7 +53,6 @@ class Reader:
             self.paid_in += Fraction(request["amount"])
         elif request["type"] == "withdraw":
             self.paid_in -= Fraction(request["amount"])
-            self.withdrawers.add(self.names.index(request["participant"]))
 
     def _require_standing(self, who: int, act: str) -> None:
         is_barred = self.permits.is_barred(who, self._entry.time_ns)
@@ -92,6 +91,20 @@ class Reader:
                 limit_kw = self.permits.intraday_limit_kw(place)
                 is_within = limit_kw is None or trades.net_sold_kw("intraday", place) <= limit_kw
                 require(is_within, f"a sale passes the limit of {self.permits.describe(place)}")
+
+    def _on_posted(self, fact: Fact) -> None:
+        for account, cents in fact["legs"].items():
+            self._posted[account] += Fraction(cents, 100)
+
+    def _on_escrow_moved(self, fact: Fact) -> None:
+        who, amount = fact["participant"], Fraction(fact["amount"])
+        name = self.names[who]
+        self._posted[f"escrow:{name}"] += amount
+        left = (
+            self._posted[f"escrow:{name}"] - self.trades.set_aside(who) - self.trades.reserved(who)
+        )
+        is_square = amount > 0 or left >= max(-self._posted[f"tso-owed:{name}"], 0)
+        require(is_square, f"{name} withdraws reserved or owed money")
 
     def _on_participant_registered(self, fact: Fact) -> None:
         self.names.append(fact["name"])
