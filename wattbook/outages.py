@@ -40,7 +40,7 @@ class Outages(Segment[OutagesState]):
         self.state = OutagesState()
 
     def was_down_at(self, time_ns: int) -> bool:
-        """For a tick that is stamped with that time."""
+        """For a tick that is being caught up, and a time that is not before it."""
         return time_ns < self.state.latest.until_ns
 
     @decides

@@ -8,11 +8,12 @@ from clearing.forward.positions import Positions
 from clearing.registry.units import Units
 from clearing.reserves.tenders import Reserves
 from clearing.reserves.withholding import Withholding
+from wattbook.outages import Outages
 from wattbook.segments import Segment
 
 
 def segments(context: Context) -> list[Segment[Any]]:
     units, positions = context.segment(Units), context.segment(Positions)
-    reserves = Reserves(context.in_force, context.roster, units)
+    reserves = Reserves(context.in_force, context.roster, units, context.segment(Outages))
     timeline = BalancingTimeline(context.roster, units, positions, reserves)
     return [reserves, Withholding(units, positions), timeline.book, timeline]

@@ -23,6 +23,7 @@ from wattbook.calendar import ONE_DAY, Calendar, checked_day
 from wattbook.errors import InputError, RefusedError
 from wattbook.in_force import InForce
 from wattbook.messages import reserves as messages
+from wattbook.outages import Outages
 from wattbook.paging import Rows, Section, cursor_numbers
 from wattbook.participants import Roster
 from wattbook.segments import Decision, Segment, Stamp, answers, applies, decides
@@ -64,11 +65,12 @@ class ReservesState(Struct):
 
 
 class Reserves(Segment[ReservesState]):
-    def __init__(self, in_force: InForce, roster: Roster, units: Units) -> None:
+    def __init__(self, in_force: InForce, roster: Roster, units: Units, outages: Outages) -> None:
         self.state = ReservesState()
         self._in_force = in_force
         self._roster = roster
         self._units = units
+        self._outages = outages
         units.tendered_kw = lambda unit, day: self.held_kw(unit, "up", day)
         self.restored()
 
@@ -211,6 +213,9 @@ class Reserves(Segment[ReservesState]):
     def decide_due(self, stamp: Stamp) -> Decision:
         tender = self.state.tenders[self._closing[0][1]]
         call, lot = tender.call, ("", tender.call.product, tender.call.direction)
+        if self._outages.was_down_at(self._in_force.calendar.day_start_ns(call.first_day)):
+            text = f"Tender {call.number} is off: the market was down until its delivery had begun."
+            return Decision([facts.TenderCancelled(call.number), Announced(text)])
         offers = [
             TenderOffer(o.unit, "", *lot, o.price, o.power_kw) for o in tender.offers.values()
         ]

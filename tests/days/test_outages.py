@@ -232,3 +232,11 @@ def test_a_start_on_hold_outlasts_a_resume_that_fell_due_while_it_was_down(marke
     market.do("resume", effective_at=on(-1, "15:30"))
     market.down_until(-1, "16:00", hold=True)
     assert market.order("Plant", "sell", 1) == "halted"
+
+
+@pytest.mark.parametrize(("days_later", "news"), [(0, "has bought 0.0 MW"), (1, "is off")])
+def test_a_tender_is_not_awarded_for_days_that_have_begun(market, days_later, news):
+    terms = {"zone": "UA-IPS", "product": "aFRR", "direction": "up", "quantity": 5}
+    market.do("open_tender", month=D, closes_at=on(-1, "12:00"), **terms)
+    market.down_until(days_later, "09:00")
+    assert news in market.announcements()[-1]

@@ -103,7 +103,7 @@ class Reader:
         left = (
             self._posted[f"escrow:{name}"] - self.trades.set_aside(who) - self.trades.reserved(who)
         )
-        is_square = amount > 0 or left >= max(-self._posted[f"tso-owed:{name}"], 0)
+        is_square = amount > 0 or left >= max(-self._posted[f"tso-owed:{name}"], Fraction())
         require(is_square, f"{name} withdraws reserved or owed money")
 
     def _on_participant_registered(self, fact: Fact) -> None:
