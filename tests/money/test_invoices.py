@@ -255,6 +255,7 @@ def test_a_day_ends_with_the_last_bill_that_is_not_overdue():
     assert invoicing(office).last_payment(DAY) == date(2026, 12, 24)
     office.until("12-24 14:00")
     assert (invoicing(office).last_payment(DAY), invoicing(office).unpaid_days) == (None, {})
+    assert not invoicing(office)._payment_dates, "nothing is kept of a day that is paid"
     assert invoicing(in_default()).last_payment(DAY) == date(2026, 12, 28)
 
 

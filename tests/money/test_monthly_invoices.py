@@ -7,7 +7,7 @@ import pytest
 
 from bench.system import made_up_eic
 from clearing.settlement.defaults import Defaults
-from risk.funds import EscrowHeld
+from risk.funds import EscrowHeld, OwedSet
 from tests.money.office import ANN, BOB, CAT, at
 from tests.money.tso import DECEMBER, FEBRUARY, JANUARY, Tso, december_ended, december_stated
 from wattbook.messages.control import ChangeRules
@@ -145,6 +145,19 @@ def test_an_invoice_takes_off_the_orders_that_it_leaves_uncovered():
     for name in ("old", "new"):
         tso.buy("ann", name, 1, 990, contract="UA-IPS:2027-01-14:H20")
     assert tso.until("01-14 14:00") == ["deactivated new 1.0 money_owed"]
+
+
+def test_money_that_the_default_frees_from_orders_pays_at_once():
+    """The first release held no debt back, so a bid could have all of her 1,200."""
+    tso = Tso("01-21 13:00", escrow=1200)
+    tso.read_meter()
+    tso.until("01-21 13:00")
+    tso.work_out(ann=-1000, bob=1000)
+    tso.exchange.funds.owed_set(OwedSet(ANN, Decimal(0), Decimal(0)))
+    assert tso.buy("ann", "b", 1, 990, contract="UA-IPS:2027-01-21:H20") == ["accepted b"]
+    tso.until("01-21 14:00")
+    assert [stage for _, stage, *_ in tso.invoices("ann")] == ["invoiced", "overdue", "paid"]
+    assert tso.figures("ann", "balance", "owed", "barred") == (0, 0, [])
 
 
 def test_money_that_a_recall_frees_pays_an_overdue_invoice():
