@@ -196,10 +196,13 @@ def test_every_period_is_fixed_and_the_day_is_dropped_when_the_next_is_over():
 
 
 def test_positions_are_in_the_markets_shortest_periods():
-    office = Office(period_minutes=[30, 60])
+    office = Producer("12-21 07:00", period_minutes=[30, 60])
     office.trade("ann", "bob", 2, 100)
     shown = office.ask(GetPositions(DAY), "ann").positions
     assert [(each.contract[-4:], each.net) for each in shown] == [("HH19", 2), ("HH20", 2)]
+    office.agree(30, slot=office.key("HH20"))
+    office.until("12-21 08:40")
+    assert (office.fixed()[19], office.fixed()[20]) == ({}, {"G1": 30_000})
 
 
 def test_a_market_with_no_units_fixes_nothing():
