@@ -14,7 +14,7 @@ from gateway.rates import Bucket
 from gateway.sequencer import BATCH_WORK, Sequencer
 from gateway.turns import Job, Lane, Signal, Turnstile
 from wattbook.layout import Buffer
-from wattbook.messages.base import RequestId
+from wattbook.messages.base import Error, RequestId
 from wattbook.messages.orders import MassCancel
 from wattbook.records import Command
 
@@ -42,6 +42,8 @@ class Member:
         self._is_paying_off = False
         self._long_step_at: float | None = None
         self._news = Signal()
+        # Only its place says which binary frame a refusal is for, so no cancel may overtake it.
+        self._refusals_ahead: dict[Session, Message] = {}
 
     @property
     def is_full(self) -> bool:
@@ -102,7 +104,7 @@ class Member:
                 self._pop()
             elif sequencer.is_congested or self.outruns_its_replies:
                 yield sequencer.after_commit
-            elif self.bucket.seconds_in_debt() and not self._withdraws_orders(items[0]):
+            elif self.bucket.seconds_in_debt() and not self._goes_in_debt(items[0]):
                 yield from self._pay_off()
             elif isinstance(items[0], Orders):
                 self._run_orders()
@@ -116,6 +118,8 @@ class Member:
 
     def _pop(self) -> Orders | Message:
         item = self.backlog.pop()
+        if self._refusals_ahead.get(item.session) is item:
+            del self._refusals_ahead[item.session]
         if not item.session.is_dropped:
             self.bucket.charge(item.unpaid)
         if not self.is_full:
@@ -140,6 +144,12 @@ class Member:
         yield self._sequencer.after_commit
         yield partial(loop.call_later, loop.time() - since)
 
+    def _goes_in_debt(self, item: Orders | Message) -> bool:
+        """A refusal for the rate was made before the debt, so there cannot be a flood of them."""
+        if isinstance(item, Message) and isinstance(item.content, Error):
+            return item.content.code == "rate_limited"
+        return self._withdraws_orders(item)
+
     def _withdraws_orders(self, item: Orders | Message) -> bool:
         if not (isinstance(item, Message) and isinstance(item.content, MassCancel)):
             return False
@@ -159,7 +169,10 @@ class Member:
         if item.session.is_dropped:
             return
         if isinstance(item, Orders):
-            yield from self._let_cancels_pass(item)
+            if item.session not in self._refusals_ahead:
+                yield from self._let_cancels_pass(item)
+        elif isinstance(item.content, Error) and item.session.connection.is_binary:
+            self._refusals_ahead[item.session] = item
         elif self._withdraws_orders(item):
             # It acts again in its place, on whatever the requests ahead of it have entered.
             yield from item.session.requests.cancel_ahead(item)

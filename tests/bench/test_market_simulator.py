@@ -1,3 +1,4 @@
+import re
 from collections import Counter
 
 import pytest
@@ -45,5 +46,4 @@ TAKEN_OUT = {
 @pytest.mark.parametrize("breach", TAKEN_OUT)
 def test_it_fails_with_a_fix_taken_out(monkeypatch, breach):
     monkeypatch.setattr(*TAKEN_OUT[breach])
-    found = next(filter(None, (simulate(seed).breach for seed in range(1, 30))))
-    assert any(words in found for words in breach.split("|"))
+    assert any(re.search(breach, simulate(seed).breach or "") for seed in range(1, 30))

@@ -2,7 +2,11 @@
 
 import json
 
+from websockets.asyncio.client import connect
+
+from gateway.backlog import Message
 from tests.support.service import (
+    RawSocket,
     cancel_order,
     fields,
     freeze_bucket,
@@ -11,6 +15,8 @@ from tests.support.service import (
     session_of,
     until,
 )
+from wattbook.messages.base import Error
+from wattbook.records import Action, Command
 
 SHOWN = "type", "client_order_id"
 
@@ -121,3 +127,27 @@ async def test_a_login_and_a_resume_are_charged(service):
         async with raw_socket(service.url, token, resume_from=0) as again:
             assert len(await heard(again, 1000)) == 1000
             assert bucket.level <= 100_000 - 200 - 500
+
+
+async def test_a_binary_cancel_never_overtakes_the_refusal_of_an_earlier_frame(service):
+    token = await service.add_trader("Binary")
+    async with connect(service.url, proxy=None, subprotocols=["wattbook.binary.1"]) as socket:
+        trader = RawSocket(socket)
+        trader.login = await trader.ask({"type": "login", "token": token})
+        await socket.send(json.dumps(new_order("old")))
+        await socket.recv()
+        freeze_bucket(service, trader, -1)
+        await socket.send(b"no whole record")
+        await socket.send(bytes(Command.new(action=Action.CANCEL, client_id=b"old")))
+        session = session_of(service, trader)
+        await until(lambda: open_orders(service) == 0 or session.waiting == 2)
+        await until(lambda: not session.member.backlog.unsearched)
+        forgive(service, trader)
+        kinds = [type(await socket.recv()) for _ in range(2)]
+    assert kinds == [str, bytes]
+
+
+async def test_a_refusal_for_the_rate_does_not_wait_for_a_later_debt(service, buyer):
+    bucket, member = freeze_bucket(service, buyer, -1), session_of(service, buyer).member
+    member.queue(Message(session_of(service, buyer), Error("rate_limited", "too fast")))
+    assert ((await buyer.receive())["code"], bucket.level) == ("rate_limited", -1)
