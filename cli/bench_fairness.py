@@ -13,7 +13,7 @@ from cli.options import AsJson
 def fairness(
     names: Annotated[
         list[str] | None,
-        Option("--pattern", metavar="NAME", help="Of docs/load-testing.md, or all. Repeatable."),
+        Option("--pattern", metavar="NAME", help="See docs/load-testing.md. By default, all."),
     ] = None,
     resting: Annotated[int, Option(help="Orders that rest as each pattern begins.")] = Plan.resting,
     scale: Annotated[float, Option(help="Each pattern's share of its full size.")] = Plan.scale,

@@ -30,13 +30,10 @@ class Bookkeeper(Chore[Job]):
 
     async def do(self, job: Job) -> None:
         await self.sequencer.durable()
-        now_ns, keys = (
-            self.sequencer.now_ns(),
-            (None, None) if job in self._unsigned else self._keys,
-        )
-        for instruction in await self.in_worker(
-            compile_statements, self._store, job, now_ns, *keys
-        ):
+        now_ns = self.sequencer.now_ns()
+        keys = (None, None) if job in self._unsigned else self._keys
+        instructions = await self.in_worker(compile_statements, self._store, job, now_ns, *keys)
+        for instruction in instructions:
             await self.instruct(instruction)
             await asyncio.sleep(0)  # trading goes on between statements
         self._unsigned.discard(job)

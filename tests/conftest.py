@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from bench.load.servers import scratch_database
 from tests.support.postgres import postgres
+from tests.support.venue import Venue
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -45,3 +46,11 @@ def database(postgresql):
     """The address of an empty database."""
     with scratch_database(postgresql.url) as url:
         yield url
+
+
+@pytest.fixture
+async def venue(tmp_path):
+    venue = Venue(tmp_path)
+    async with venue.stack:
+        await venue.start()
+        yield venue

@@ -126,10 +126,8 @@ class Auctions(Segment[AuctionsState]):
 
     def nomination_deadline_ns(self, day: date, period: int) -> int:
         """A result that comes later may hold no trade for the period (Trading Rules 3.6.1)."""
-        calendar, lead = (
-            self.in_force.calendar,
-            self.in_force.rules.after_outages.nomination_minutes,
-        )
+        calendar = self.in_force.calendar
+        lead = self.in_force.rules.after_outages.nomination_minutes
         return calendar.day_start_ns(day) + ((period - 1) * self.rules.minutes - lead) * MINUTE_NS
 
     def _check_rules(self, new: Rulebook) -> None:
@@ -172,11 +170,8 @@ class Auctions(Segment[AuctionsState]):
         return self._frames[day]
 
     def _new_frame(self, day: date) -> Auction:
-        calendar, rulebook, rules = (
-            self.in_force.calendar,
-            self.rulebook_of(day),
-            self.rules_of(day),
-        )
+        calendar = self.in_force.calendar
+        rulebook, rules = self.rulebook_of(day), self.rules_of(day)
         price_ranges = {
             period.first: rules.price_range(day, calendar.local(calendar.start_ns(period)).hour)
             for period in calendar.periods(0, day, rules.minutes)

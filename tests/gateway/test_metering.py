@@ -16,7 +16,7 @@ from gateway.chores import in_steps
 from persistence.segments import FolderLog
 from persistence.store import Store
 from tests.support.service import ROOT, exchange, raw_socket
-from tests.support.venue import Venue, ask, at, open_venue, outcome
+from tests.support.venue import ask, at, open_venue, outcome
 from wattbook.calendar import Calendar
 from wattbook.errors import InputError
 from wattbook.meter_files import read_meter_data
@@ -44,14 +44,6 @@ async def gaps(socket, day=FIRST, **fields):
 def exported(data, day=DECEMBER, **wanted):
     catalogue.write("meter-data", Wanted(day, "csv", **wanted), Store(data), out := io.BytesIO())
     return list(csv.DictReader(out.getvalue().decode().splitlines()))
-
-
-@pytest.fixture
-async def venue(tmp_path):
-    venue = Venue(tmp_path)
-    async with venue.stack:
-        await venue.start()
-        yield venue
 
 
 async def test_a_correction_raises_the_version_and_the_old_one_stays(tmp_path):

@@ -1,6 +1,5 @@
 """What the members, the TSO and the operator do. Much of it is rightly refused."""
 
-from collections import Counter
 from collections.abc import Callable
 from datetime import date, datetime, time, timedelta
 from itertools import count
@@ -26,7 +25,6 @@ class People:
         self._order_ids = count(1)
         self._orders: list[tuple[str, str]] = []
         self.metered_days: list[date] = []
-        self.carried_out = Counter[str]()
         self._habits: dict[Callable[[], object], float] = {
             self.trade: 20, self.rest_orders: 12, self.touch_an_order: 4, self.spend_it_all: 4,
             self.bid: 6, self.register_bilateral: 2, self.recall: 5, self.decide_recalls: 3,
@@ -45,10 +43,7 @@ class People:
     def _send(
         self, kind: str, by: int = OPERATOR, acting_for: str | None = None, /, **fields: Any
     ) -> Any:
-        reply = self._site.send({"type": kind, **fields}, by, acting_for)
-        if reply is None or reply["type"] != "error":
-            self.carried_out[kind] += 1
-        return reply or {}
+        return self._site.send({"type": kind, **fields}, by, acting_for) or {}
 
     @property
     def _now(self) -> datetime:
