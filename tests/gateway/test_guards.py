@@ -231,6 +231,8 @@ async def test_a_slow_reader_is_closed_with_the_reason_and_its_orders_go(tmp_pat
             connection.check_deadlines(now)
             connection.check_deadlines(now + 31)
         connection.check_deadlines(now + 59)
+        # The cancel is a job in the member's lane, whose share of this turn may be spent.
+        await until(lambda: not any(each.inward.jobs for each in service.server._members.values()))
         assert service.server.exchange.engine.core.order_pool.used == 0
         slow.socket.transport.resume_reading()
         assert await close_of(slow) == (1008, "slow reader: log in again with resume_from")
